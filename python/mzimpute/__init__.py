@@ -1,0 +1,59 @@
+"""Missing-value imputation for metabolomics and proteomics intensity tables."""
+
+import importlib as _importlib
+import typing as _typing
+
+from mzimpute._core import __version__
+from mzimpute._errors import CapacityError, DataError, ImputationWarning, MissingExtraError, MzimputeError, OptionError
+from mzimpute._impute import Imputation, impute, impute_detailed
+from mzimpute._method import Method
+from mzimpute._options import Option
+from mzimpute._registry import methods, register
+
+if _typing.TYPE_CHECKING:
+    from mzimpute import kernels
+
+__all__ = [
+    "CapacityError",
+    "DataError",
+    "Imputation",
+    "ImputationWarning",
+    "Method",
+    "MissingExtraError",
+    "MzimputeError",
+    "Option",
+    "OptionError",
+    "__version__",
+    "impute",
+    "impute_detailed",
+    "kernels",
+    "methods",
+    "register",
+]
+
+# Names loaded on first use, and the module of each, so that importing the package stays cheap.
+_LAZY = {
+    "Evaluation": "_evaluation",
+    "Imputer": "_imputer",
+    "Table": "_table",
+    "classify_missing": "_classify",
+    "evaluate": "_evaluation",
+    "filter_features": "_filter",
+    "kernels": "kernels",
+    "metrics": "metrics",
+    "plot": "plot",
+    "read": "_io",
+    "simulate": "simulate",
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'mzimpute' has no attribute {name!r}")
+        module = _importlib.import_module(f"mzimpute.{_LAZY[name]}")
+        return module if _LAZY[name] == name else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from mzimpute._method import Method
+
+METHODS: tuple[Method, ...] = ()

@@ -1,0 +1,94 @@
+"""Run one method on one matrix, keeping empty features and samples out of its way."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mzimpute._errors import NOUNS, LineError, OptionError, counted
+from mzimpute._method import Fill, Floats, Mask, Method, Options, Problem, Survey
+
+
+def solve(method: Method, problem: Problem, options: Options, survey: Survey | None = None) -> Fill:
+    """Fill `problem` with resolved `options`. Methods that combine others call this for each of them.
+
+    `survey` saves a pass if the caller has one with the same gaps.
+    """
+    options = working_options(method, problem, options)
+    survey = survey or Survey.of(problem.values, problem.runtime)
+    keep = _lines_to_keep(method, options, survey)
+    if keep[0].all() and keep[1].all():
+        return method._fill(problem, options)
+
+    if keep[0].any() and keep[1].any():
+        try:
+            fill = _expanded(method._fill(*subset(method, problem, options, keep)), keep)
+        except LineError as error:
+            raise LineError(error.axis, int(np.flatnonzero(keep[error.axis])[error.index]), error.problem) from None
+    else:
+        fill = Fill(problem.values.copy())
+    empty = {noun: int((~kept).sum()) for noun, kept in zip(NOUNS, keep, strict=True)}
+    subject = " and ".join(counted(count, noun) for noun, count in empty.items() if count)
+    has, stays = ("has", "stays") if sum(empty.values()) == 1 else ("have", "stay")
+    fill.warnings.insert(0, f"{subject} {has} no value at all and {stays} missing")
+    return fill
+
+
+def working_options(method: Method, problem: Problem, options: Options) -> dict[str, Any]:
+    """Check per-feature options against the table, and take the log of those in its units."""
+    options, features = dict(options), len(problem.values)
+    for option in method.options:
+        value = options[option.name]
+        if option.per_feature and isinstance(value, np.ndarray) and len(value) != features:
+            raise OptionError(f"{option.name} has {len(value)} values, but the table has {features} features")
+        if option.on_data_scale and problem.logged and value is not None:
+            if np.any(value <= 0):
+                raise OptionError(
+                    f"{option.name} is in the table's units and must be positive, because the log is taken; "
+                    f"got {np.nanmin(value):g}"
+                )
+            options[option.name] = np.log2(value)
+    return options
+
+
+def subset(method: Method, problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> tuple[Problem, Options]:
+    """The problem and the options for some of the features and samples."""
+    options = dict(options)
+    for option in method.options:
+        value = options[option.name]
+        if option.per_feature and isinstance(value, np.ndarray):
+            options[option.name] = value[np.ix_(*keep[: value.ndim])]
+    values = problem.values[keep[0]]
+    values = values if keep[1].all() else values.compress(keep[1], axis=1)
+    groups = None if problem.groups is None else problem.groups[keep[1]]
+    return replace(problem, values=np.ascontiguousarray(values), groups=groups), options
+
+
+def _lines_to_keep(method: Method, options: Options, survey: Survey) -> tuple[Mask, Mask]:
+    needs = options.get("along") if method._needs == "along" else method._needs
+    return (
+        (survey.per_feature > 0) | (needs not in ("both", "features")),
+        (survey.per_sample > 0) | (needs not in ("both", "samples")),
+    )
+
+
+def _expanded(fill: Fill, keep: tuple[Mask, Mask]) -> Fill:
+    """Put NaN where the withheld lines were."""
+
+    def widen(array: Floats, axes: Any = (0, 1)) -> Floats:
+        masks = [
+            np.ones(size, bool) if axis is None else keep[axis] for size, axis in zip(array.shape, axes, strict=True)
+        ]
+        wide = np.full([len(mask) for mask in masks], np.nan)
+        wide[masks[0] if all(mask.all() for mask in masks[1:]) else np.ix_(*masks)] = array
+        return wide
+
+    return replace(
+        fill,
+        values=widen(fill.values),
+        sd=None if fill.sd is None else widen(fill.sd),
+        below_limit=None if fill.below_limit is None else widen(fill.below_limit),
+        details={**fill.details, **{name: widen(fill.details[name], axes) for name, axes in fill.detail_axes.items()}},
+    )

@@ -1,0 +1,1 @@
+//! Fills from the low tail of a normal.

@@ -1,0 +1,33 @@
+//! The private extension module `mzimpute._core`: convert, release the GIL, call the core, convert back.
+//!
+//! Modules mirror those of `mzimpute-core`.
+
+use pyo3::prelude::*;
+
+mod adaptive;
+mod censored;
+mod convert;
+mod forest;
+mod knn;
+mod latent;
+mod metrics;
+mod missingness;
+mod run;
+mod substitute;
+mod survey;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    adaptive::register(module)?;
+    censored::register(module)?;
+    forest::register(module)?;
+    knn::register(module)?;
+    latent::register(module)?;
+    metrics::register(module)?;
+    missingness::register(module)?;
+    run::register(module)?;
+    substitute::register(module)?;
+    survey::register(module)?;
+    Ok(())
+}
