@@ -1,7 +1,126 @@
 //! Bindings of `mzimpute_core::knn`.
 
+use mzimpute_core::knn::{
+    self as core, IterativeOptions, KnnOptions, Metric, Neighbour, NoSkipOptions, Truncation,
+};
+use mzimpute_core::{Along, View};
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::convert::{Array, Fill, Values, along, array, exception, view};
+use crate::run::Runner;
+
+fn training_view<'a>(training: &'a Option<Values<'_>>) -> PyResult<Option<View<'a>>> {
+    training.as_ref().map(view).transpose()
+}
+
+#[pyfunction]
+fn knn<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: usize,
+    #[pyo3(from_py_with = along)] along: Along,
+    rowmax: f64,
+) -> PyResult<Fill<'py>> {
+    let options = KnnOptions { k, along, training: training_view(&training)? };
+    runner.impute(&values, |table, run| core::knn(table, &options, rowmax, run))
+}
+
+#[pyfunction]
+fn knn_weighted<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: usize,
+    #[pyo3(from_py_with = along)] along: Along,
+    correlation: bool,
+) -> PyResult<Fill<'py>> {
+    let options = KnnOptions { k, along, training: training_view(&training)? };
+    let method = if correlation { core::knn_cr } else { core::knn_eu };
+    runner.impute(&values, |table, run| method(table, &options, run))
+}
+
+#[pyfunction]
+fn knn_tn<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: usize,
+    #[pyo3(from_py_with = along)] along: Along,
+    lod: PyReadonlyArray1<'py, f64>,
+    bound: f64,
+) -> PyResult<Fill<'py>> {
+    let options = KnnOptions { k, along, training: training_view(&training)? };
+    let truncation = Truncation { lod: lod.as_slice()?, bound };
+    runner.impute(&values, |table, run| core::knn_tn(table, &options, &truncation, run))
+}
+
+#[pyfunction]
+fn ns_knn<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: Option<usize>,
+    weighted: bool,
+    scale: bool,
+) -> PyResult<Fill<'py>> {
+    let options = NoSkipOptions { k, weighted, scale, training: training_view(&training)? };
+    runner.impute(&values, |table, run| core::ns_knn(table, &options, run))
+}
+
+#[pyfunction]
+fn iterative_ns_knn<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: Option<usize>,
+    rounds: usize,
+) -> PyResult<Fill<'py>> {
+    let options = IterativeOptions { k, rounds, training: training_view(&training)? };
+    runner.impute(&values, |table, run| core::iterative_ns_knn(table, &options, run))
+}
+
+#[pyfunction]
+fn masked_correlation<'py>(runner: &Runner, a: Values<'py>, b: Values<'py>) -> PyResult<Array<'py>> {
+    let (py, a, b) = (a.py(), view(&a)?, view(&b)?);
+    array(py, runner.run(py, |run| core::masked_correlation(a, b, run))?)
+}
+
+/// Indices and distances, rows x k, padded with -1 and NaN.
+#[pyfunction]
+fn nearest<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    k: usize,
+    correlation: bool,
+) -> PyResult<(Bound<'py, PyArray2<i64>>, Array<'py>)> {
+    let (py, table) = (values.py(), view(&values)?);
+    let metric = if correlation { Metric::Correlation } else { Metric::Euclidean };
+    let (indices, distances): (Vec<i64>, Vec<f64>) = runner.run(py, |run| {
+        let lists = core::nearest(table, metric, k, run)?;
+        let entry = |found: Option<&Neighbour>| {
+            found.map_or((-1, f64::NAN), |found| (found.index as i64, found.distance))
+        };
+        Ok(lists.iter().flat_map(|list| (0..k).map(|rank| entry(list.get(rank)))).unzip())
+    })?;
+    let shape = [table.rows(), k];
+    Ok((indices.into_pyarray(py).reshape(shape)?, distances.into_pyarray(py).reshape(shape)?))
+}
+
+#[pyfunction]
+fn fit_truncated_normal(values: PyReadonlyArray1<'_, f64>, lod: f64, bound: f64) -> PyResult<(f64, f64)> {
+    let fitted = core::fit_truncated_normal(values.as_slice()?, lod, bound).map_err(exception)?;
+    Ok((fitted.mean, fitted.sd))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(knn, module)?)?;
+    module.add_function(wrap_pyfunction!(knn_weighted, module)?)?;
+    module.add_function(wrap_pyfunction!(knn_tn, module)?)?;
+    module.add_function(wrap_pyfunction!(ns_knn, module)?)?;
+    module.add_function(wrap_pyfunction!(iterative_ns_knn, module)?)?;
+    module.add_function(wrap_pyfunction!(masked_correlation, module)?)?;
+    module.add_function(wrap_pyfunction!(nearest, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_truncated_normal, module)?)
 }
