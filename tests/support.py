@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mzimpute as mz
+
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "data" / "reference"
 
@@ -41,3 +43,13 @@ def log_table(features=60, samples=12, *, missing=0.15, seed=0):
         gaps[np.arange(features), (np.arange(features) + offset) % samples] = False
     gaps[np.arange(samples) % features, np.arange(samples)] = False
     return np.where(gaps, np.nan, values)
+
+
+BUILT_IN = list(mz.methods())
+# These leave gaps by design.
+LEAVE_GAPS = {"none", "nbavg"}
+
+
+def quick_options(method, features):
+    """The options that a method cannot do without."""
+    return {"constant": {"value": 1.5}, "mixed": {"randna": np.arange(features) % 3 > 0}}.get(method, {})

@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+export PYO3_PYTHON := $(BIN)/python
+export VIRTUAL_ENV := $(abspath $(VENV))
+
+.PHONY: help install demo test lint format bench dist test-wheel test-dist test-oldest
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
+
+$(VENV)/.tools:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade 'pip>=25.1' maturin
+	@touch $@
+
+$(VENV)/.installed: $(VENV)/.tools pyproject.toml $(RUST)
+	$(BIN)/maturin develop --release --locked
+	@touch $@
+
+$(VENV)/.developer: $(VENV)/.tools pyproject.toml
+	$(BIN)/maturin develop --release --locked --extras all
+	$(BIN)/python -m pip install --quiet --group dev
+	@touch $@
+
+install: $(VENV)/.installed ## Build the package into a local environment
+
+demo: install ## Install, and impute the example table into build/filled.csv
+	@mkdir -p build
+	$(BIN)/mzimpute impute python/mzimpute/data/example.csv -o build/filled.csv
+
+test: $(VENV)/.developer install ## Run the Rust and Python tests, and the Rust example
+	cargo test --locked --package mzimpute-core
+	cargo run --locked --package mzimpute-core --example embed
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -ra
+
+lint: $(VENV)/.developer install ## Check format, lints, types and stubs
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest mzimpute._core --mypy-config-file pyproject.toml
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+format: $(VENV)/.developer ## Format all code
+	$(BIN)/ruff format
+	cargo fmt --all
+
+bench: $(VENV)/.developer install ## Measure every published figure; ONLY="knn io" picks some
+	$(BIN)/python -m pip install --quiet --group bench
+	$(BIN)/python benches/run.py $(ONLY)
