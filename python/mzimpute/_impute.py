@@ -139,9 +139,9 @@ def impute_detailed(
         method=entry.name,
         options={
             **options,
+            "log": prepared.problem.logged,
             **fill.options,
             "seed": int(seed),
-            "log": prepared.problem.logged,
             "zero_is_missing": bool(zero_is_missing),
             "version": _core.__version__,
         },

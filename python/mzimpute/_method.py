@@ -43,6 +43,8 @@ class Problem:
         groups: A code from 0 for each sample, or -1 for a sample without a label.
         logged: Whether `values` are the log2 of what the user gave.
         looks_raw: Whether what the user gave looks like raw intensities.
+        auto_log: Whether the log was left to us, so that a method that combines others may settle it for each.
+        transposed: Whether the user has features in columns, and so gives per-cell options that way.
     """
 
     values: Floats
@@ -50,6 +52,8 @@ class Problem:
     groups: NDArray[np.int64] | None = None
     logged: bool = False
     looks_raw: bool = False
+    auto_log: bool = False
+    transposed: bool = False
 
 
 @dataclass

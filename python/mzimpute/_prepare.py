@@ -44,9 +44,16 @@ def prepare(
     if logged and survey.min <= 0:
         raise _no_log(table, values, asked=log != "auto")
     codes = group_codes(table.groups if groups is None else groups, table)
-    return Prepared(
-        Problem(np.log2(values) if logged else values, runtime, codes, logged, survey.looks_raw), values, survey
+    problem = Problem(
+        np.log2(values) if logged else values,
+        runtime,
+        codes,
+        logged,
+        survey.looks_raw,
+        auto_log=log == "auto",
+        transposed=table.features == "columns",
     )
+    return Prepared(problem, values, survey)
 
 
 def _no_log(table: Unwrapped, values: Floats, *, asked: bool) -> DataError:

@@ -45,7 +45,7 @@ impl Metric {
             Self::Euclidean => {
                 let [shared, squares] = simd.vectorize(
                     #[inline(always)]
-                    || shared_sums(target, other, [0.0; 2], |x, y| [1.0, (x - y) * (x - y)]),
+                    || shared_sums(target, other, [0.0; 2], |one, x, y| [one, (x - y) * (x - y)]),
                 );
                 let distance = (squares / shared).sqrt();
                 (shared > 0.0).then_some(Neighbour {
@@ -68,20 +68,20 @@ fn correlation(simd: Simd, a: &[f64], b: &[f64]) -> Option<(f64, usize)> {
     let (&x0, &y0) = a.iter().zip(b).find(|(x, y)| !(*x + *y).is_nan())?;
     let [n, x, y, xx, yy, xy] = simd.vectorize(
         #[inline(always)]
-        || shared_sums(a, b, [x0, y0], |x, y| [1.0, x, y, x * x, y * y, x * y]),
+        || shared_sums(a, b, [x0, y0], |one, x, y| [one, x, y, x * x, y * y, x * y]),
     );
     let (spread_x, spread_y) = (xx - x * x / n, yy - y * y / n);
     let defined = n as usize >= LEAST_SHARED_FOR_CORRELATION && spread_x > 0.0 && spread_y > 0.0;
     defined.then(|| (((xy - x * y / n) / (spread_x.sqrt() * spread_y.sqrt())).clamp(-1.0, 1.0), n as usize))
 }
 
-/// The sums of `terms(a - origin[0], b - origin[1])` over the shared columns.
+/// The sums of `terms(1, a - origin[0], b - origin[1])` over the shared columns. Other columns give `terms(0, 0, 0)`.
 #[inline(always)]
 fn shared_sums<const N: usize>(
     a: &[f64],
     b: &[f64],
     origin: [f64; 2],
-    terms: impl Fn(f64, f64) -> [f64; N] + Copy,
+    terms: impl Fn(f64, f64, f64) -> [f64; N] + Copy,
 ) -> [f64; N] {
     let mut sums = [[0.0; PARTS]; N];
     let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<PARTS>(), b.as_chunks::<PARTS>());
@@ -93,7 +93,11 @@ fn shared_sums<const N: usize>(
         accumulate(&mut sums, &padded(a_rest), &padded(b_rest), origin, terms);
     }
     // Opaque, or the compiler vectorises across the N sums to suit this reduction, and the loop goes scalar.
-    std::hint::black_box(sums).map(|parts| parts.iter().sum())
+    let sums = std::hint::black_box(sums);
+    std::array::from_fn(|kind| {
+        let [a, b, c, d, e, f, g, h] = sums[kind];
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    })
 }
 
 #[inline(always)]
@@ -102,13 +106,15 @@ fn accumulate<const N: usize>(
     a: &[f64; PARTS],
     b: &[f64; PARTS],
     origin: [f64; 2],
-    terms: impl Fn(f64, f64) -> [f64; N],
+    terms: impl Fn(f64, f64, f64) -> [f64; N],
 ) {
     for part in 0..PARTS {
         let (x, y) = (a[part] - origin[0], b[part] - origin[1]);
         let shared = !(x.is_nan() | y.is_nan());
-        for (sum, term) in sums.iter_mut().zip(terms(x, y)) {
-            sum[part] += if shared { term } else { 0.0 };
+        let masked = |value: f64| if shared { value } else { 0.0 };
+        let terms = terms(masked(1.0), masked(x), masked(y));
+        for kind in 0..N {
+            sums[kind][part] += terms[kind];
         }
     }
 }

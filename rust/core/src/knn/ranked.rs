@@ -86,6 +86,7 @@ impl<'a> Ranked<'a> {
     /// The nearest row not yet given that is `wanted`. A row once unwanted must stay so.
     pub fn next(&mut self, wanted: impl Fn(usize) -> bool) -> Option<Neighbour> {
         let Index { table, frame, simd, candidates, .. } = self.index;
+        let mut skipped = 0;
         loop {
             let next_key = self.queues.waiting.peek().map_or(self.reached, |&entry| key_of(entry));
             let exhausted = self.queues.waiting.is_empty() && self.reached == f32::MAX;
@@ -102,6 +103,12 @@ impl<'a> Ranked<'a> {
                 if row != self.target && wanted(row) {
                     let neighbour = frame.metric.measure(*simd, table.row(self.target), table.row(row), row);
                     self.queues.measured.extend(neighbour.map(Measured));
+                } else if skipped > 8 + self.queues.waiting.len() / 64 {
+                    // Most of the queue is now unwanted, and one sweep is cheaper than popping it all.
+                    self.queues.waiting.retain(|&entry| wanted(candidates[entry as u32 as usize]));
+                    skipped = 0;
+                } else {
+                    skipped += 1;
                 }
             } else if exhausted {
                 return None;
@@ -127,6 +134,9 @@ impl<'a> Ranked<'a> {
             #[inline(always)]
             || {
                 for (panel, block) in keys.iter().enumerate() {
+                    if !block.0.iter().fold(false, |any, &key| any | (key <= limit)) {
+                        continue;
+                    }
                     let mut inside = 0u32;
                     for (lane, &key) in block.0.iter().enumerate() {
                         inside |= u32::from((key > reached) & (key <= limit)) << lane;

@@ -188,12 +188,13 @@ fn masked_sums<L: Lanes, const N: usize>(
     out: &mut [Square; N],
     carry: bool,
 ) {
+    let blocks = values.values.as_slice();
     for row in 0..ROWS {
         let (keep, sign) = if masks.lists_gaps[row] { (1.0, -1.0) } else { (0.0, 1.0) };
         for at in (0..ROWS / (2 * L::WIDTH)).map(|pair| pair * 2 * L::WIDTH) {
             let mut sums = [[lanes.splat(0.0); 3]; 2];
             for &col in masks.listed(row) {
-                let block = &values.values[usize::from(col)].0;
+                let block = &blocks[usize::from(col)].0;
                 for (half, [sum, squares, count]) in sums.iter_mut().enumerate() {
                     let x = lanes.load(&block[at + half * L::WIDTH..]);
                     (*sum, *squares) = (lanes.add(*sum, x), lanes.mul_add(x, x, *squares));
