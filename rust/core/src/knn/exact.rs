@@ -4,6 +4,7 @@
 //! still give the same bits on every instruction set.
 
 use crate::Simd;
+use crate::stats::observed;
 
 const PARTS: usize = 8;
 /// Through two points every line is perfect.
@@ -60,6 +61,37 @@ impl Metric {
                 Some(Neighbour { index, distance: 1.0 - correlation.abs(), correlation, shared })
             }
         }
+    }
+}
+
+/// One row that many are measured against. If it has few values, only their columns are read.
+#[derive(Default)]
+pub(super) struct Probe {
+    /// Empty for a row with many values.
+    columns: Vec<usize>,
+    own: Vec<f64>,
+    gathered: Vec<f64>,
+}
+
+impl Probe {
+    pub fn set(&mut self, row: &[f64]) {
+        self.columns.clear();
+        self.own.clear();
+        if 4 * observed(row).count() > row.len() {
+            self.own.extend_from_slice(row);
+        } else {
+            self.columns.extend((0..row.len()).filter(|&col| !row[col].is_nan()));
+            self.own.extend(observed(row));
+        }
+    }
+
+    pub fn measure(&mut self, metric: Metric, simd: Simd, other: &[f64], index: usize) -> Option<Neighbour> {
+        if self.own.len() == other.len() {
+            return metric.measure(simd, &self.own, other, index);
+        }
+        self.gathered.clear();
+        self.gathered.extend(self.columns.iter().map(|&col| other[col]));
+        metric.measure(simd, &self.own, &self.gathered, index)
     }
 }
 

@@ -116,12 +116,15 @@ pub(super) struct Panel {
     pub length: Block,
     /// Infinity for a row that can be nobody's neighbour, else minus infinity.
     pub floor: Block,
+    /// The most terms other than 0 that enter any masked sum with this row.
+    pub terms: [usize; ROWS],
 }
 
 impl Panel {
     pub fn pack(table: View, rows: &[usize], frame: &Frame) -> Self {
         let slabs = frame.origin.chunks(SLAB).map(|columns| Slab::new(columns.len())).collect();
-        let mut panel = Self { slabs, mean: Block::ZERO, length: Block::ZERO, floor: Block::INFINITE };
+        let mut panel =
+            Self { slabs, mean: Block::ZERO, length: Block::ZERO, floor: Block::INFINITE, terms: [0; ROWS] };
         let mut shifted = Vec::with_capacity(table.cols());
         for (slot, &row) in rows.iter().enumerate() {
             shifted.clear();
@@ -132,6 +135,8 @@ impl Panel {
             let length = moments.squares.sqrt();
             for (slab, values) in panel.slabs.iter_mut().zip(shifted.chunks(SLAB)) {
                 slab.push(slot, values, moments.mean, if length > 0.0 { 1.0 / length } else { 0.0 });
+                panel.terms[slot] +=
+                    if slab.lists_gaps[slot] { values.len() } else { slab.listed(slot).len() };
             }
             if moments.count > 0 && (frame.metric == Metric::Euclidean || moments.min < moments.max) {
                 panel.mean.0[slot] = moments.mean as f32;

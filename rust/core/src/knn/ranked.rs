@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::Neighbour;
+use super::exact::Probe;
 use super::panel::{Block, ROWS};
 use super::screen::least_distance;
 use super::search::Index;
@@ -42,6 +43,7 @@ pub(super) struct Queues {
     /// Candidates not yet measured, as `entry`s.
     waiting: BinaryHeap<u64>,
     measured: BinaryHeap<Measured>,
+    probe: Probe,
 }
 
 /// Packs a key and a candidate's slot so that a max-heap yields the smallest key first.
@@ -76,6 +78,7 @@ impl<'a> Ranked<'a> {
     pub fn new(index: &'a Index<'a>, target: usize, keys: &'a [Block], queues: &'a mut Queues) -> Self {
         queues.waiting.clear();
         queues.measured.clear();
+        queues.probe.set(index.table.row(target));
         let class_minima = index.simd.vectorize(
             #[inline(always)]
             || class_minima(keys),
@@ -101,7 +104,7 @@ impl<'a> Ranked<'a> {
             } else if let Some(entry) = self.queues.waiting.pop() {
                 let row = candidates[entry as u32 as usize];
                 if row != self.target && wanted(row) {
-                    let neighbour = frame.metric.measure(*simd, table.row(self.target), table.row(row), row);
+                    let neighbour = self.queues.probe.measure(frame.metric, *simd, table.row(row), row);
                     self.queues.measured.extend(neighbour.map(Measured));
                 } else if skipped > 8 + self.queues.waiting.len() / 64 {
                     // Most of the queue is now unwanted, and one sweep is cheaper than popping it all.

@@ -4,7 +4,7 @@
 //! m shared columns: m, Σu, Σv, Σu², Σv² and Σuv. Σuv is a dense product. Each of the others is a
 //! row's total less its values at the other row's gaps, which costs in proportion to the gaps.
 //!
-//! With n columns, a float32 sum of such terms errs by under γ = ε (terms + 16), and Σu by under γ √n.
+//! A float32 sum of n such terms errs by under γ = ε (n + 16), and Σu by under γ √n.
 //! Each bound gives away the most that these errors can add up to, so it never exceeds the truth.
 
 use super::Metric;
@@ -25,8 +25,6 @@ pub(super) struct Screen {
     /// Σu and Σu², by candidate, then target.
     turned: [Square; 2],
     target: [Square; 2],
-    columns: f32,
-    gamma: f32,
 }
 
 /// The distance that a key of the screen vouches for. Keys order as distances do.
@@ -38,16 +36,9 @@ pub(super) fn least_distance(frame: &Frame, key: f32) -> f64 {
 }
 
 impl Screen {
-    pub fn new(columns: usize) -> Box<Self> {
+    pub fn new() -> Box<Self> {
         let empty = [Block::ZERO; ROWS];
-        Box::new(Self {
-            product: empty,
-            candidate: [empty; 3],
-            turned: [empty; 2],
-            target: [empty; 2],
-            columns: columns as f32,
-            gamma: f32::EPSILON * (columns.min(SLAB) + columns / SLAB + 16) as f32,
-        })
+        Box::new(Self { product: empty, candidate: [empty; 3], turned: [empty; 2], target: [empty; 2] })
     }
 
     /// Writes the keys of target i to `keys[i * stride]`: infinity where there is no distance.
@@ -114,12 +105,13 @@ impl Screen {
     }
 
     #[inline(always)]
-    fn negated_greatest_r_squared(&self, row: usize, [_, candidates]: [&Panel; 2]) -> Block {
+    fn negated_greatest_r_squared(&self, row: usize, [targets, candidates]: [&Panel; 2]) -> Block {
+        let (n, gamma) = rounding(targets, row);
         let mut keys = Block::ZERO;
         for (col, key) in keys.0.iter_mut().enumerate() {
             let [uv, u, uu, v, vv, m] = self.sums(row, col);
             // Moments are multiplied by m, to spare a division; each errs by under γ (m + 2 √(nm)).
-            let slack = self.gamma * (2.0 * m + self.columns);
+            let slack = gamma * (2.0 * m + n);
             let covariance = (m * uv - u * v).abs() + slack;
             let spreads = larger(m * uu - u * u - slack, 1e-12) * larger(m * vv - v * v - slack, 1e-12);
             let bound = larger(larger(-covariance * covariance / spreads, -1.0), candidates.floor.0[col]);
@@ -130,6 +122,7 @@ impl Screen {
 
     #[inline(always)]
     fn least_mean_squares(&self, row: usize, [targets, candidates]: [&Panel; 2]) -> Block {
+        let (n, gamma) = rounding(targets, row);
         let (mean, a) = (targets.mean.0[row], targets.length.0[row]);
         let mut keys = Block::ZERO;
         for (col, key) in keys.0.iter_mut().enumerate() {
@@ -137,7 +130,7 @@ impl Screen {
             // The differences are d + a u - b v.
             let (d, b) = (mean - candidates.mean.0[col], candidates.length.0[col]);
             let squares = d * (m * d + 2.0 * (a * u - b * v)) + a * (a * uu - 2.0 * b * uv) + b * b * vv;
-            let slack = self.gamma * (3.0 * (a + b) * (a + b) + 2.0 * self.columns * d * d);
+            let slack = gamma * (3.0 * (a + b) * (a + b) + 2.0 * n * d * d);
             let d_error = f32::EPSILON * (mean.abs() + candidates.mean.0[col].abs());
             let underflow = 1e-30;
             let bound = (squares - slack) / m - d_error * (2.0 * d.abs() + d_error) - underflow;
@@ -145,6 +138,13 @@ impl Screen {
         }
         keys
     }
+}
+
+/// n and γ for one target. Slabs are summed apart, so rounding grows with the terms of one and with their number.
+#[inline(always)]
+fn rounding(targets: &Panel, row: usize) -> (f32, f32) {
+    let terms = targets.terms[row];
+    (terms as f32, f32::EPSILON * (terms.min(SLAB) + targets.slabs.len() + 16) as f32)
 }
 
 /// One instruction, unlike `f32::max`.
@@ -260,7 +260,7 @@ mod tests {
             for (simd, metric) in Simd::available().into_iter().flat_map(|s| [(s, Metric::Euclidean), (s, Metric::Correlation)]) {
                 let frame = Frame::of(table, metric);
                 let (panel, mut keys) = (Panel::pack(table, &rows, &frame), [Block::ZERO; ROWS]);
-                Screen::new(table.cols()).bound(simd, metric, [&panel, &panel], &mut keys, 1);
+                Screen::new().bound(simd, metric, [&panel, &panel], &mut keys, 1);
                 for (i, j) in rows.iter().flat_map(|&i| rows.iter().map(move |&j| (i, j))) {
                     if let Some(exact) = metric.measure(simd, table.row(i), table.row(j), j) {
                         assert!(keys[i].0[j].is_finite());
@@ -280,7 +280,7 @@ mod tests {
         for metric in [Metric::Euclidean, Metric::Correlation] {
             let frame = Frame::of(table, metric);
             let (panel, mut keys) = (Panel::pack(table, &rows, &frame), [Block::ZERO; ROWS]);
-            Screen::new(table.cols()).bound(Simd::best(), metric, [&panel, &panel], &mut keys, 1);
+            Screen::new().bound(Simd::best(), metric, [&panel, &panel], &mut keys, 1);
             for j in 1..ROWS {
                 let exact = metric.measure(Simd::best(), table.row(0), table.row(j), j).unwrap();
                 assert!(least_distance(&frame, keys[0].0[j]) > 0.99 * exact.distance, "{metric:?} {j}");

@@ -73,7 +73,7 @@ impl Packed {
         jobs.par_chunks_mut(ROWS).with_max_len(1).try_for_each(|jobs| {
             let reused = spare().pop();
             let mut scratch = reused.unwrap_or_else(|| Scratch {
-                screen: Screen::new(table.cols()),
+                screen: Screen::new(),
                 keys: vec![Block::INFINITE; ROWS * stride],
                 queues: Queues::default(),
             });
@@ -147,6 +147,7 @@ pub fn masked_correlation(a: View, b: View, run: &Run) -> Result<Matrix> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::knn::exact::Probe;
     use crate::knn::twins::{awkward_tables, naive_correlation, naive_rms};
     use crate::testing::{assert_close, seeded, tables};
 
@@ -157,8 +158,10 @@ mod tests {
             let table = table.view();
             for metric in [Metric::Euclidean, Metric::Correlation] {
                 let sorted = |i: usize| {
+                    let mut probe = Probe::default();
+                    probe.set(table.row(i));
                     let others = (0..table.rows()).filter(|&j| j != i);
-                    let mut all: Vec<_> = others.filter_map(|j| metric.measure(Simd::best(), table.row(i), table.row(j), j)).collect();
+                    let mut all: Vec<_> = others.filter_map(|j| probe.measure(metric, Simd::best(), table.row(j), j)).collect();
                     all.sort_by(|a, b| a.distance.total_cmp(&b.distance));
                     all.truncate(k);
                     all
@@ -178,8 +181,10 @@ mod tests {
             let table = table.view();
             let all = masked_correlation(table, table, &Run::default()).unwrap();
             for (i, a) in table.iter_rows().enumerate() {
+                let mut probe = Probe::default();
+                probe.set(a);
                 for (j, b) in table.iter_rows().enumerate() {
-                    let rms = Metric::Euclidean.measure(Simd::best(), a, b, j).map_or(f64::NAN, |pair| pair.distance);
+                    let rms = probe.measure(Metric::Euclidean, Simd::best(), b, j).map_or(f64::NAN, |pair| pair.distance);
                     let expected = [naive_correlation(a, b), naive_rms(a, b)].map(|value| value.unwrap_or(f64::NAN));
                     assert_close(&[all.view().at(i, j), rms], &expected, 1e-12);
                 }
