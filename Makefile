@@ -1,4 +1,5 @@
 PYTHON ?= python3
+OLDEST ?= python3.10
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
@@ -50,3 +51,23 @@ format: $(VENV)/.developer ## Format all code
 bench: $(VENV)/.developer install ## Measure every published figure; ONLY="knn io" picks some
 	$(BIN)/python -m pip install --quiet --group bench
 	$(BIN)/python benches/run.py $(ONLY)
+
+dist: $(VENV)/.tools ## Build the wheel and the sdist into dist/
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin sdist --out dist
+
+test-wheel: dist ## Install the wheel in a clean environment and run the main job; package the crate
+	$(BIN)/python .ci/check_install.py dist/*.whl
+	cargo package --locked --allow-dirty --package mzimpute-core
+
+test-dist: test-wheel ## The same from the sdist and from git, which each compile from scratch
+	$(BIN)/python .ci/check_install.py dist/*.tar.gz
+	$(BIN)/python .ci/check_install.py git+file://$(CURDIR)
+
+test-oldest: dist ## Test the wheel on the lowest dependency versions allowed; OLDEST names a Python 3.10
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(OLDEST) .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -r pyproject.toml --all-extras --group test
+	$(BIN)/uv pip install --quiet --python .venv-oldest --no-deps dist/*.whl
+	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 -W 'ignore::DeprecationWarning'
