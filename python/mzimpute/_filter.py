@@ -7,15 +7,13 @@ from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
 
-from mzimpute._containers import Features, Unwrapped, unwrap
+from mzimpute._arguments import number, opened
+from mzimpute._containers import Features, Unwrapped
 from mzimpute._errors import DataError, counted
-from mzimpute._options import Option, checked
-from mzimpute._prepare import prepare
-from mzimpute._runtime import Runtime, _someone_is_watching
+from mzimpute._runtime import _someone_is_watching
 
 Data = TypeVar("Data")
 
-_MIN_PRESENT = Option("min_present", float, 0.8, "", minimum=0, maximum=1)
 _MOST_NAMED = 5
 
 
@@ -75,18 +73,10 @@ def filter_features(
     >>> mz.filter_features(table, groups=list("aabb"), return_dropped=True, verbose=False)[1]
     [2]
     """
-    min_present = checked(_MIN_PRESENT, min_present)
-    table = unwrap(data, features)
-    problem = prepare(
-        table,
-        Runtime(),
-        log=False,
-        assumes_log=False,
-        zero_is_missing=zero_is_missing,
-        groups=[None] * table.values.shape[1] if groups is False else groups,
-    ).problem
+    min_present = number("min_present", min_present, 0, 1)
+    table, problem = opened(data, features, zero_is_missing=zero_is_missing, groups=None if groups is False else groups)
     present = ~np.isnan(problem.values)
-    if problem.groups is not None and problem.groups.max() >= 0:
+    if groups is not False and problem.groups is not None and problem.groups.max() >= 0:
         shares = [present[:, problem.groups == code].mean(axis=1) for code in range(problem.groups.max() + 1)]
         share, where = np.max(shares, axis=0), "the samples of every group"
     else:

@@ -1,0 +1,292 @@
+"""Pictures of gaps, fills and evaluations. They need the `plot` extra.
+
+Each function returns a matplotlib `Figure` that pyplot does not know of: call its `savefig`, or leave it as the last
+value of a notebook cell. Tables are any inputs of `impute`, and raw intensities are drawn as their log2.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mzimpute import _measures
+from mzimpute._arguments import opened, require_same_shape
+from mzimpute._containers import Features, Unwrapped
+from mzimpute._errors import DataError, counted, import_extra
+from mzimpute._method import Floats, Problem
+from mzimpute._prepare import Log
+from mzimpute._runtime import Runtime
+
+import_extra("matplotlib", "plot")
+
+from matplotlib.colors import LinearSegmentedColormap  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mzimpute._evaluation import Evaluation
+
+__all__ = ["distributions", "gaps", "measures", "missing_by_intensity", "pca"]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+_MARKERS = "os^Dv"
+_GREY = "#999999"
+_MOST_ROWS = 400
+_MOST_NAMED = 30
+_MOST_GROUPS = 14
+_LONGEST_NAME = 40
+
+
+def gaps(data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False) -> Figure:
+    """Draw the map of gaps, with the features sorted by mean. Gaps that gather at the bottom point to a limit."""
+    table, problem = _drawable(data, features, log, zero_is_missing)
+    order = np.argsort(np.nan_to_num(_measures.moments(problem.values)[1], nan=-np.inf), kind="stable")
+    missing = np.isnan(problem.values)[order]
+    rows, columns = missing.shape
+    starts = np.linspace(0, rows, min(rows, _MOST_ROWS), endpoint=False).astype(int)
+    shares = np.add.reduceat(missing, starts, dtype=np.float64) / np.diff([*starts, rows])[:, None]
+
+    figure, (axes,) = _figure(1, 1, 7, 4.8)
+    colours = LinearSegmentedColormap.from_list("gaps", ["#eef2f5", "#12355b"])
+    extent = (0.5, columns + 0.5, 0.5, rows + 0.5)
+    image = axes.imshow(shares, colours, aspect="auto", vmin=0, vmax=1, origin="lower", extent=extent)
+    image.set_interpolation("nearest")
+    if rows > _MOST_ROWS:
+        figure.colorbar(image, format=PercentFormatter(1), label="Missing among neighbouring features")
+    axes.set(xlabel="Sample", ylabel="Feature, from the lowest mean up")
+    axes.set_title(f"Gaps (dark): {missing.mean():.1%} of {rows:,} x {columns:,} cells")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if table.sample_ids is not None and columns <= _MOST_NAMED:
+        names = [_shown(name) for name in table.sample_ids]
+        axes.set_xticks(np.arange(columns) + 1, names, rotation=90, size=8, parse_math=False)
+    return figure
+
+
+def missing_by_intensity(
+    data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False
+) -> Figure:
+    """Draw each feature's missing share against its mean. A curve that falls points to a detection limit."""
+    _, problem = _drawable(data, features, log, zero_is_missing)
+    count, mean, _ = _measures.moments(problem.values)
+    order = np.argsort(mean)[: np.count_nonzero(count)]
+    mean, share = mean[order], 1 - count[order] / problem.values.shape[1]
+    bins = np.array_split(np.arange(len(mean)), min(20, -(-len(mean) // 10)))
+
+    figure, (axes,) = _figure(1, 1, 7, 4.2)
+    opacity = float(np.clip(300 / len(mean), 0.1, 0.7))
+    axes.scatter(mean, share, 12, _COLOURS[0], alpha=opacity, linewidths=0, rasterized=True)
+    trend = [mean[part].mean() for part in bins], [share[part].mean() for part in bins]
+    axes.plot(*trend, "o-", color=_COLOURS[1], markersize=4, label="Mean of neighbouring features")
+    axes.set(xlabel=f"Mean observed {_unit(problem)} of the feature", ylabel="Missing share", ylim=(-0.03, 1.03))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_title("Missing share against mean intensity")
+    axes.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def distributions(
+    data: Any, filled: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False
+) -> Figure:
+    """Draw histograms of the observed values of `data`, and of the values that `filled` has in its gaps."""
+    _, problem = _drawable(data, features, log, zero_is_missing)
+    missing = np.isnan(problem.values)
+    after, without_log = _after(problem, filled, features)
+    observed, fills = problem.values[~missing], after[missing & ~np.isnan(after)]
+    both = np.concatenate([observed, fills])
+    low, high = both.min(), both.max()
+    margin = 0.01 * (high - low) + 1e-9 * abs(high) or 0.5
+    edges = np.linspace(low - margin, high + margin, int(np.clip(np.sqrt(both.size), 10, 80)))
+
+    figure, (axes,) = _figure(1, 1, 7, 4.2)
+    for values, name, colour in ((observed, "Observed", _COLOURS[0]), (fills, "Filled", _COLOURS[1])):
+        label = f"{name} ({counted(values.size, 'cell')})"
+        axes.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.6, label=label)
+    axes.set(xlabel=_unit(problem).replace("value", "Value"), ylabel="Cells")
+    axes.set_title(f"Observed and filled values{without_log}")
+    axes.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def pca(
+    data: Any,
+    filled: Any,
+    *,
+    groups: Any = None,
+    features: Features = "rows",
+    log: Log = "auto",
+    zero_is_missing: bool = False,
+) -> Figure:
+    """Draw the samples' PCA scores before and after filling, coloured by group.
+
+    Before, the PCA takes the complete features of `data`; if they are under a tenth of all, it takes every
+    feature with its gaps at its mean. Features are autoscaled.
+    """
+    table, problem = _drawable(data, features, log, zero_is_missing, groups)
+    after, without_log = _after(problem, filled, features)
+    complete = ~np.isnan(problem.values).any(axis=1)
+    before, basis = problem.values, "gaps at the feature's mean"
+    if complete.sum() >= max(2, len(before) / 10):
+        before, basis = before[complete], counted(int(complete.sum()), "complete feature")
+    scores = [_measures.pca_scores(values, Runtime()) for values in (before, after)]
+    scores[1] *= np.where((scores[0] * scores[1]).sum(axis=0) < 0, -1, 1)  # the sign of a component is arbitrary
+
+    figure, panels = _figure(1, 2, 9, 4.2)
+    titles = f"Before: {basis}", f"After: {counted(len(after), 'feature')}{without_log}"
+    classes = _classes(table, problem, groups)
+    for axes, values, points, title in zip(panels, (before, after), scores, titles, strict=True):
+        handles = [
+            axes.scatter(points[samples, 0], points[samples, 1], 26, alpha=0.85, linewidths=0, **style)
+            for _, samples, style in classes
+        ]
+        count, _, variance = _measures.moments(values)
+        shares = (points**2).sum(axis=0) / max((count - 1)[variance > 0].sum(), 1)
+        axes.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})", title=title)
+    if len(classes) > 1:
+        _legend(figure, handles, [name for name, _, _ in classes])
+    return figure
+
+
+def measures(evaluation: Evaluation, names: str | Sequence[str] | None = None) -> Figure:
+    """Draw each measure against the hidden share, per method: a row for each measure, a column for each scenario.
+
+    A point is the mean over the repeats, and its bar their range. With one level the methods are listed instead.
+
+    Args:
+        evaluation: What `evaluate` returned.
+        names: The measures to draw; by default all that it has.
+    """
+    summary, titles = evaluation._summary(names)
+    scenarios = summary["scenario"].unique(maintain_order=True).to_list()
+    methods = summary["method"].unique(maintain_order=True).to_list()
+    if summary["level"].n_unique() == 1:
+        return _listed(summary, titles, scenarios, methods)
+
+    width, height = 3.6 * len(scenarios) + 2.4, max(2.5 * len(titles), 0.25 * len(methods)) + 0.8
+    figure, panels = _figure(len(titles), len(scenarios), width, height)
+    handles = {}
+    for index, axes in enumerate(panels):
+        name, scenario = list(titles)[index // len(scenarios)], scenarios[index % len(scenarios)]
+        for place, method in enumerate(methods):
+            rows = summary.filter(measure=name, scenario=scenario, method=method).sort("level")
+            share, mean, bars = rows["hidden"].to_numpy(), *_bars(rows)
+            line = ":" if rows["bound"].any() else "-"
+            handles[method] = axes.errorbar(share, mean, bars, markersize=4, linestyle=line, **_style(place))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_title(scenario if index < len(scenarios) else "")
+        axes.set_ylabel("" if index % len(scenarios) else titles[name].replace(" (", "\n("))
+        axes.set_xlabel("Hidden share of the values" if index >= len(panels) - len(scenarios) else "")
+    _legend(figure, list(handles.values()), methods)
+    return figure
+
+
+def _listed(summary: Any, titles: dict[str, str], scenarios: list[str], methods: list[str]) -> Figure:
+    """A panel for each measure, with a line for each method."""
+    columns = len(titles) if len(titles) <= 3 else 3 if len(titles) in (5, 6, 9) else 4
+    lines, size = -(-len(titles) // columns), 0.22 + 0.06 * len(scenarios)
+    figure, panels = _figure(lines, columns, 2.6 * columns + 3, lines * (size * len(methods) + 1.1))
+    for index, (axes, name) in enumerate(zip(panels, titles, strict=False)):
+        handles = []
+        for place, scenario in enumerate(scenarios):
+            rows = summary.filter(measure=name, scenario=scenario)
+            heights = np.array([methods.index(method) for method in rows["method"]], float)
+            heights += 0.6 * ((place + 0.5) / len(scenarios) - 0.5)
+            mean, bars = _bars(rows)
+            handles.append(axes.errorbar(mean, heights, xerr=bars, markersize=5, linestyle="", **_style(place)))
+        shown = ["" if index % columns else _shown(method) for method in methods]
+        axes.set_yticks(range(len(methods)), shown, parse_math=False)
+        axes.set(xlabel=titles[name].replace(" (", "\n("), ylim=(len(methods) - 0.5, -0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.grid(axis="y", color="#e5e5e5")
+    for axes in panels[len(titles) :]:
+        axes.remove()
+    _legend(figure, handles, scenarios, "Scenario")
+    return figure
+
+
+def _bars(rows: Any) -> tuple[Floats, Floats]:
+    mean, low, high = (rows[column].to_numpy() for column in ("mean", "low", "high"))
+    return mean, np.abs([mean - low, high - mean])
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Notebooks show a plain `Figure` only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def _figure(rows: int, columns: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    figure = _Figure((width, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index // len(_COLOURS) % len(_MARKERS)]}
+
+
+def _legend(figure: Figure, handles: list[Any], names: Sequence[Any], title: str | None = None) -> None:
+    # Named afterwards, because matplotlib leaves out a label that starts with an underscore.
+    legend = figure.legend(handles, ["-"] * len(handles), loc="outside right upper", frameon=False, title=title)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=_shown(name), parse_math=False)
+
+
+def _shown(name: Any) -> str:
+    """A user's name on one line, cut in the middle if it is long: file names differ at either end."""
+    text = "".join(character if character.isprintable() else " " for character in str(name))
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def _unit(problem: Problem) -> str:
+    return "log2 intensity" if problem.logged else "value"
+
+
+def _drawable(
+    data: Any, features: Features, log: Log, zero_is_missing: bool, groups: Any = None
+) -> tuple[Unwrapped, Problem]:
+    """Under "auto", a raw table with zeros is drawn as given rather than refused."""
+    table, problem = opened(data, features, zero_is_missing=zero_is_missing, groups=groups)
+    if np.isnan(problem.values).all():
+        raise DataError("the table has no value to draw")
+    if log == "auto" and np.nanmin(problem.values) <= 0:
+        return table, problem
+    return opened(data, features, log=log, zero_is_missing=zero_is_missing, groups=groups)
+
+
+def _after(before: Problem, filled: Any, features: Features) -> tuple[Floats, str]:
+    """The filled values on the scale of `before`, and a line for the title if some have no log."""
+    values = opened(filled, features)[1].values
+    require_same_shape("data", before.values.shape, "filled", values.shape)
+    if not before.logged:
+        return values, ""
+    left_out = int((values <= 0).sum())
+    remark = f"\n(without {counted(left_out, 'fill')} of zero or less)" if left_out else ""
+    return np.log2(np.where(values > 0, values, np.nan)), remark
+
+
+def _classes(table: Unwrapped, problem: Problem, groups: Any) -> list[tuple[Any, Any, dict[str, Any]]]:
+    """The name, samples and style of each group. Only the largest get a colour."""
+    codes = problem.groups
+    if codes is None:
+        return [("", slice(None), _style(0))]
+    labels: Any = table.groups if groups is None else groups
+    if isinstance(labels, Mapping):
+        labels = [labels[name] for name in (range(len(codes)) if table.sample_ids is None else table.sample_ids)]
+    names = dict(zip(codes.tolist(), labels, strict=True))
+    largest = np.sort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_GROUPS])
+    classes = [(names[code], codes == code, _style(place)) for place, code in enumerate(largest)]
+    others = ~np.isin(codes, largest)
+    name = "Other groups" if codes.max() >= _MOST_GROUPS else "No group"
+    return classes + ([(name, others, {"color": _GREY, "marker": ".", "zorder": 0.5})] if others.any() else [])
