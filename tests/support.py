@@ -52,4 +52,6 @@ LEAVE_GAPS = {"none", "nbavg"}
 
 def quick_options(method, features):
     """The options that a method cannot do without."""
-    return {"constant": {"value": 1.5}, "mixed": {"randna": np.arange(features) % 3 > 0}}.get(method, {})
+    return {"mai": {"trees": 10}, "constant": {"value": 1.5}, "mixed": {"randna": np.arange(features) % 3 > 0}}.get(
+        method, {}
+    )

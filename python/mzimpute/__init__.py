@@ -11,11 +11,16 @@ from mzimpute._options import Option
 from mzimpute._registry import methods, register
 
 if _typing.TYPE_CHECKING:
-    from mzimpute import kernels
+    from mzimpute import kernels, metrics, plot, simulate
+    from mzimpute._classify import Classification, classify_missing
+    from mzimpute._evaluation import Evaluation, evaluate
+    from mzimpute._filter import filter_features
 
 __all__ = [
     "CapacityError",
+    "Classification",
     "DataError",
+    "Evaluation",
     "Imputation",
     "ImputationWarning",
     "Method",
@@ -24,15 +29,22 @@ __all__ = [
     "Option",
     "OptionError",
     "__version__",
+    "classify_missing",
+    "evaluate",
+    "filter_features",
     "impute",
     "impute_detailed",
     "kernels",
     "methods",
+    "metrics",
+    "plot",
     "register",
+    "simulate",
 ]
 
 # Names loaded on first use, and the module of each, so that importing the package stays cheap.
 _LAZY = {
+    "Classification": "_classify",
     "Evaluation": "_evaluation",
     "Imputer": "_imputer",
     "Table": "_table",

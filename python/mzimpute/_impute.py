@@ -129,6 +129,7 @@ def impute_detailed(
         except LineError as error:
             raise DataError(f"{entry.name}: {table.name(error.axis, error.index)} {error.problem}") from None
         _require_complete(entry, table, prepared, fill, imputed)
+    _put_back_held(table, prepared, fill, imputed)
     for message in fill.warnings:
         warn(message)
     return Imputation(
@@ -146,8 +147,26 @@ def impute_detailed(
             "version": _core.__version__,
         },
         notes=(*fill.warnings, *fill.notes),
-        details=fill.details,
+        details={
+            name: table.oriented(value) if tuple(fill.detail_axes.get(name, ())) == (0, 1) else value
+            for name, value in fill.details.items()
+        },
     )
+
+
+def _put_back_held(table: Unwrapped, prepared: Prepared, fill: Fill, imputed: Mask) -> None:
+    """Undo the fills of cells that were gaps only to the method."""
+    for held in (table.held, prepared.hidden):
+        if held is not None:
+            fill.values[held], imputed[held] = table.values[held], False
+            for extra in (fill.sd, fill.below_limit):
+                if extra is not None:
+                    extra[held] = np.nan
+    if prepared.hidden is not None:
+        fill.warnings.append(
+            f"{counted(int(prepared.hidden.sum()), 'value')} of zero or less, first at "
+            f"{table.name_first(prepared.hidden)}, had no log: kept unchanged, and not used for any fill"
+        )
 
 
 def _require_complete(method: Method, table: Unwrapped, prepared: Prepared, fill: Fill, imputed: Mask) -> None:

@@ -10,18 +10,22 @@ from numpy.typing import NDArray
 
 from mzimpute._containers import Unwrapped
 from mzimpute._errors import DataError, OptionError, counted
-from mzimpute._method import Floats, Problem, Survey
+from mzimpute._method import Floats, Mask, Problem, Survey
 from mzimpute._runtime import Runtime
 
 Log: TypeAlias = bool | Literal["auto"]
 
 
 class Prepared(NamedTuple):
-    """A problem, with the values on the user's scale that it was made from, and their survey."""
+    """A problem, with the values on the user's scale that it was made from, and their survey.
+
+    `hidden` marks values that have no log, and that the problem therefore shows as gaps.
+    """
 
     problem: Problem
     original: Floats
     survey: Survey
+    hidden: Mask | None = None
 
 
 def prepare(
@@ -41,8 +45,13 @@ def prepare(
             f"{table.name_first(infinite)}. The usual cause is the log of a zero: make zeros missing before the log"
         )
     logged = assumes_log and survey.looks_raw if log == "auto" else bool(log)
+    hidden = None
     if logged and survey.min <= 0:
-        raise _no_log(table, values, asked=log != "auto")
+        if not table.holds_negatives or log != "auto":
+            raise _no_log(table, values, asked=log != "auto")
+        hidden = values <= 0
+        values = np.where(hidden, np.nan, values)
+        survey = Survey.of(values, runtime)._replace(looks_raw=True)
     codes = group_codes(table.groups if groups is None else groups, table)
     problem = Problem(
         np.log2(values) if logged else values,
@@ -53,7 +62,7 @@ def prepare(
         auto_log=log == "auto",
         transposed=table.features == "columns",
     )
-    return Prepared(problem, values, survey)
+    return Prepared(problem, values, survey, hidden)
 
 
 def _no_log(table: Unwrapped, values: Floats, *, asked: bool) -> DataError:

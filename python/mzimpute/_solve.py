@@ -81,7 +81,7 @@ def _expanded(fill: Fill, keep: tuple[Mask, Mask]) -> Fill:
         masks = [
             np.ones(size, bool) if axis is None else keep[axis] for size, axis in zip(array.shape, axes, strict=True)
         ]
-        wide = np.full([len(mask) for mask in masks], np.nan)
+        wide = np.full([len(mask) for mask in masks], False if array.dtype == np.bool_ else np.nan)
         wide[masks[0] if all(mask.all() for mask in masks[1:]) else np.ix_(*masks)] = array
         return wide
 

@@ -30,6 +30,8 @@ class Unwrapped:
         rebuild: Gives the same kind of container with other values, passed in the container's own orientation.
         keep_features: Gives the same kind of container with only the features of a mask.
         groups: The sample labels that the container carries, if any.
+        held: Gaps that must never be filled, such as values above the range of an assay.
+        holds_negatives: Whether values that have no log are hidden from the method and kept, rather than refused.
     """
 
     values: Floats
@@ -39,6 +41,8 @@ class Unwrapped:
     feature_ids: Labels = None
     sample_ids: Labels = None
     groups: Labels = None
+    held: Mask | None = None
+    holds_negatives: bool = False
 
     def oriented(self, array: NDArray[Any]) -> NDArray[Any]:
         """Turn a features x samples array the way the container is."""
