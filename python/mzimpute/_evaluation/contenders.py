@@ -57,8 +57,8 @@ def _has_options(entry: Any) -> bool:
 
 
 def _contender(label: Any, entry: Any, given: Problem, log: Log, keep: tuple[Mask, Mask]) -> Contender:
-    asked: Mapping[str, Any]
-    spelling, asked = entry if _has_options(entry) else (entry, {})
+    spelling = entry[0] if _has_options(entry) else entry
+    asked: Mapping[str, Any] = entry[1] if _has_options(entry) else {}
     method, options = resolve(spelling, {name: value for name, value in asked.items() if name != "log"})
     problem = prepare(
         unwrap(given.values),

@@ -2,7 +2,8 @@
 //!
 //! A pattern is the missing share of each feature, in the order of the features' observed means. The search
 //! takes the pattern that a mixture gives on average, in closed form, so no lucky draw can win. It minimises the
-//! squared distance to the table's pattern, summed over ten complete subsets.
+//! squared distance to the table's pattern, summed over ten complete subsets. Gamma is then refined
+//! from steps of 5 to steps of 1.
 
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
@@ -43,13 +44,20 @@ pub fn fit_mixture(table: View, run: &Run) -> Result<Mixture> {
     let share = |moments: Moments| (moments.mean, 1.0 - moments.count as f64 / table.cols() as f64);
     let target = pattern(table.iter_rows().map(Moments::of).map(share).collect());
     let grid = grid(100.0 * target.iter().sum::<f64>() / target.len() as f64);
+    let coarse = nearest(table, &target, &grid, &run.part(0.0, 0.99))?;
+    let around = (-4..=4).map(|step| Mixture { gamma: coarse.gamma + f64::from(step), ..coarse });
+    let fine: Vec<Mixture> = around.filter(|mixture| mixture.gamma >= 0.0 && mixture.is_feasible()).collect();
+    nearest(table, &target, &fine, &run.part(0.99, 1.0))
+}
+
+fn nearest(table: View, target: &[f64], grid: &[Mixture], run: &Run) -> Result<Mixture> {
     let steps = run.steps(SUBSETS as usize * grid.len());
     let mut distances = vec![0.0; grid.len()];
     for draw in 0..SUBSETS {
         let sums = Sums::of(subset(table, draw, run)?);
-        distances.par_iter_mut().zip(&grid).try_for_each(|(distance, mixture)| {
+        distances.par_iter_mut().zip(grid).try_for_each(|(distance, mixture)| {
             let expected = sums.expected_pattern(mixture);
-            *distance += expected.iter().zip(&target).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+            *distance += expected.iter().zip(target).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
             steps.advance(1)
         })?;
     }
