@@ -92,12 +92,14 @@ def classify_missing(
     table, trees = unwrap(data, features), integer("trees", trees)
     with reporting(progress, "classify") as report:
         runtime = Runtime(seed, threads, report)
-        problem = prepare(
-            table, runtime, log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=None
-        ).problem
+        prepared = prepare(table, runtime, log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=None)
+        problem = prepared.problem
         verdict = classify(problem, trees)
     probability = verdict.at_gaps(problem.values)
     probability[:, np.isnan(problem.values).all(axis=0)] = np.nan
+    for no_gap in (table.held, prepared.hidden):
+        if no_gap is not None:
+            probability[no_gap] = np.nan
     probability = table.oriented(probability)
     return Classification(probability, probability > 0.5, notes=tuple(verdict.notes), **verdict.mixture)
 

@@ -260,7 +260,7 @@ def _drawable(
     table, problem = opened(data, features, zero_is_missing=zero_is_missing, groups=groups)
     if np.isnan(problem.values).all():
         raise DataError("the table has no value to draw")
-    if log == "auto" and np.nanmin(problem.values) <= 0:
+    if log == "auto" and np.nanmin(problem.values) <= 0 and not table.holds_negatives:
         return table, problem
     return opened(data, features, log=log, zero_is_missing=zero_is_missing, groups=groups)
 

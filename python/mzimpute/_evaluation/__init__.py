@@ -81,9 +81,10 @@ def evaluate(
     table = unwrap(data, features)
     with reporting(progress, "evaluate") as report:
         runtime = Runtime(seed, threads, report)
-        whole, original, survey = prepare(
+        prepared = prepare(
             table, runtime.part(0, 0), log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=groups
         )
+        whole, original, survey = prepared.problem, prepared.original, prepared.survey
         if survey.per_feature.max() < 3:
             raise DataError("no feature has 3 values, so none can be hidden and recovered")
         keep = survey.per_feature > 0, survey.per_sample > 0
