@@ -1,7 +1,29 @@
 //! Bindings of `mzimpute_core::adaptive`.
 
+use mzimpute_core::adaptive::{self as core, AdaptiveOptions};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::convert::{Fill, Values};
+use crate::run::Runner;
+
+/// Python's code for a sample without a group is -1.
+fn labels(groups: Option<Vec<i64>>) -> Option<Vec<Option<usize>>> {
+    groups.map(|codes| codes.into_iter().map(|code| usize::try_from(code).ok()).collect())
+}
+
+#[pyfunction]
+fn adaptive<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    lod: Option<Vec<f64>>,
+    groups: Option<Vec<i64>>,
+    draws: usize,
+) -> PyResult<Fill<'py>> {
+    let groups = labels(groups);
+    let options = AdaptiveOptions { lod: lod.as_deref(), groups: groups.as_deref(), draws };
+    runner.impute(&values, |table, run| core::adaptive(table, &options, run))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(adaptive, module)?)
 }

@@ -1,0 +1,154 @@
+//! The patterns that many features share: the samples' mean effects and their leading components.
+//!
+//! A component that was computed from a feature would predict that feature's own noise. So the features are dealt
+//! into folds, and each fold gets the components of the other folds, by subspace iteration on
+//! Z' Z (z-scores, with each sample weighed by its precision). Nothing is samples x samples or features x features.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par, Side};
+use rayon::prelude::*;
+
+use super::feature::Feature;
+use crate::{Matrix, Result, Run};
+
+/// The rows of one product, between two checks for cancellation.
+const BAND_CELLS: usize = 1 << 18;
+
+/// What the features of one fold are regressed on.
+pub(super) struct Factors {
+    /// The mean effect of each sample.
+    pub offsets: Vec<f64>,
+    /// Samples x components, scaled so that a typical z-scored feature has coefficients of variance 1.
+    pub scores: Mat<f64>,
+    /// Features x (1 + components): turns a sample's z-scores into its offset and its scores.
+    pub projection: Mat<f64>,
+    /// Where the next iteration starts.
+    basis: Mat<f64>,
+}
+
+pub(super) fn fold_count(features: usize) -> usize {
+    (k!("foldwork", 4000.0) as usize / features).clamp(2, k!("folds", 12.0) as usize).min(features)
+}
+
+/// The factors of every fold; feature `f` belongs to fold `f % folds`. `previous` may be empty.
+pub(super) fn find(
+    features: &[Feature],
+    noises: &[f64],
+    previous: &[Factors],
+    run: &Run,
+) -> Result<Vec<Factors>> {
+    let mut z = Matrix::filled(features.len(), noises.len(), 0.0);
+    z.par_rows_mut().zip(features).for_each(|(row, feature)| {
+        row.iter_mut().zip(feature.standardised()).for_each(|(cell, value)| *cell = value);
+    });
+    let z = MatRef::from_row_major_slice(z.view().as_slice(), features.len(), noises.len());
+    let folds = fold_count(features.len());
+    let fold = |fold| {
+        let weights: Vec<f64> = (features.iter().enumerate())
+            .map(
+                |(index, feature)| {
+                    if index % folds == fold { 0.0 } else { feature.share_seen().powf(k!("fweight", 1.0)) }
+                },
+            )
+            .collect();
+        Factors::of(z, features, &weights, noises, previous.get(fold), run)
+    };
+    (0..folds).into_par_iter().map(fold).collect()
+}
+
+impl Factors {
+    fn of(
+        z: MatRef<f64>,
+        features: &[Feature],
+        weights: &[f64],
+        noises: &[f64],
+        previous: Option<&Self>,
+        run: &Run,
+    ) -> Result<Self> {
+        let (rows, samples) = z.shape();
+        let lenders = weights.iter().filter(|&&weight| weight > 0.0).count();
+        let rank = (k!("rank", 40.0) as usize).min(samples - 1).min(lenders.saturating_sub(1));
+        // An effect common to all features moves each z-score by 1 / spread.
+        let common: Vec<f64> =
+            features.iter().zip(weights).map(|(feature, weight)| weight / feature.spread).collect();
+        let common_squares = common.iter().map(|value| value * value).sum::<f64>().max(1e-300);
+        let total_weight = weights.iter().map(|weight| weight * weight).sum::<f64>().max(1e-300);
+        let trust = lenders as f64 / (lenders as f64 + 2.0);
+        let mut projection = Mat::zeros(rows, 1 + rank);
+        for row in 0..rows {
+            projection[(row, 0)] = trust * weights[row] * common[row] / common_squares;
+        }
+        let mut basis =
+            previous.map_or_else(|| first_basis(samples, rank), |previous| previous.basis.clone());
+        let mut scores = Mat::zeros(samples, 1 + rank);
+        let mut variances = vec![];
+        for _ in 0..if previous.is_none() && rank + 1 < samples { 2 } else { 1 } {
+            let whitened = Mat::from_fn(samples, rank, |row, col| basis[(row, col)] / noises[row].sqrt());
+            let mut loadings = Mat::zeros(rows, rank);
+            for (start, height) in bands(z) {
+                run.check()?;
+                let (out, band) = (loadings.subrows_mut(start, height), z.subrows(start, height));
+                matmul(out, Accum::Replace, band, &whitened, 1.0, Par::Seq);
+            }
+            for col in 0..rank {
+                let column = loadings.col_as_slice_mut(col);
+                column.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
+                let overlap = column.iter().zip(&common).map(|(a, b)| a * b).sum::<f64>() / common_squares;
+                column.iter_mut().zip(&common).for_each(|(value, common)| *value -= overlap * common);
+            }
+            let rotation;
+            (rotation, variances) = orthonormaliser(&loadings);
+            let loadings = &loadings * rotation;
+            for col in 0..rank {
+                for row in 0..rows {
+                    projection[(row, 1 + col)] = loadings[(row, col)] * weights[row] / total_weight.sqrt();
+                }
+            }
+            scores.fill(0.0);
+            for (start, height) in bands(z) {
+                run.check()?;
+                let (band, part) = (z.subrows(start, height).transpose(), projection.subrows(start, height));
+                matmul(&mut scores, Accum::Add, band, part, 1.0, Par::Seq);
+            }
+            let next = Mat::from_fn(samples, rank, |row, col| scores[(row, 1 + col)] / noises[row].sqrt());
+            basis = &next * orthonormaliser(&next).0;
+        }
+        // The weakest component is taken for noise, which every component holds as much of.
+        let floor = k!("floor", 0.8) * variances.iter().copied().fold(f64::INFINITY, f64::min);
+        for (col, variance) in variances.iter().enumerate() {
+            let signal = (1.0 - floor / variance.max(1e-300)).max(0.0).sqrt()
+                * (variance / variances.iter().copied().fold(1e-300, f64::max)).powf(k!("tilt", 0.0));
+            scores.col_as_slice_mut(1 + col).iter_mut().for_each(|score| *score *= signal);
+            projection.col_as_slice_mut(1 + col).iter_mut().for_each(|entry| *entry *= signal);
+        }
+        let offsets = scores.col_as_slice(0).to_vec();
+        Ok(Self { offsets, scores: scores.subcols(1, rank).to_owned(), projection, basis })
+    }
+}
+
+/// The start and the height of each band of rows.
+fn bands(z: MatRef<f64>) -> impl Iterator<Item = (usize, usize)> {
+    let (rows, height) = (z.nrows(), BAND_CELLS.div_ceil(z.ncols()).max(64));
+    (0..rows).step_by(height).map(move |start| (start, height.min(rows - start)))
+}
+
+/// Orthonormal, centred columns that do not depend on the seed: the cosine basis.
+fn first_basis(samples: usize, rank: usize) -> Mat<f64> {
+    Mat::from_fn(samples, rank, |row, col| {
+        let angle = std::f64::consts::PI * (row as f64 + 0.5) * (col + 1) as f64 / samples as f64;
+        angle.cos() * (2.0 / samples as f64).sqrt()
+    })
+}
+
+/// R such that `columns` R has orthonormal columns (zero ones beyond its rank), and the squared singular values.
+fn orthonormaliser(columns: &Mat<f64>) -> (Mat<f64>, Vec<f64>) {
+    let size = columns.ncols();
+    let gram = columns.transpose() * columns;
+    let Some(eigen) = (size > 0).then(|| gram.self_adjoint_eigen(Side::Lower).ok()).flatten() else {
+        return (Mat::zeros(size, size), vec![0.0; size]);
+    };
+    let values: Vec<f64> = (0..size).map(|index| eigen.S()[index].max(0.0)).collect();
+    let negligible = 1e-12 * values[size - 1].max(1.0);
+    let scale = |col: usize| if values[col] > negligible { values[col].sqrt().recip() } else { 0.0 };
+    (Mat::from_fn(size, size, |row, col| eigen.U()[(row, col)] * scale(col)), values)
+}

@@ -1,0 +1,303 @@
+//! One number per mechanism, so that all mechanisms are fitted at once in SIMD registers.
+//!
+//! `exp`, `ln` and the normal functions are branch-free polynomials, good to 1e-7 relative, also far into the
+//! tail. They use no fused operation, so every instruction set gives the same bits.
+
+use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+pub(super) const LANES: usize = 16;
+
+/// Adding this rounds a small number to an integer, which then stands in the lowest bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+/// The normal functions treat scores beyond this as this.
+const FARTHEST_SCORE: f64 = 30.0;
+/// Mills' ratio at z is t times this polynomial in t = 4 / (4 + z): a least-squares fit for z in 0..36.
+const MILLS: [f64; 10] = [
+    0.052_267_519_688_267_775,
+    -0.214_734_107_391_629_57,
+    0.262_188_456_716_900_2,
+    -0.102_631_190_101_907_05,
+    0.173_729_567_863_036_23,
+    0.142_667_321_415_765_3,
+    0.205_662_847_775_479_86,
+    0.234_154_744_552_049_54,
+    0.250_009_111_197_253_7,
+    0.249_999_892_079_546_8,
+];
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct Lanes(pub [f64; LANES]);
+
+/// Evaluates an expression of the lane's index in each lane.
+macro_rules! each {
+    ($lane:ident => $value:expr) => {{
+        let mut out = [0.0; $crate::adaptive::lanes::LANES];
+        for ($lane, slot) in out.iter_mut().enumerate() {
+            *slot = $value;
+        }
+        $crate::adaptive::lanes::Lanes(out)
+    }};
+}
+pub(super) use each;
+
+macro_rules! operators {
+    ($($name:ident $method:ident),*) => {$(
+        impl $name for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                each!(lane => self.0[lane].$method(other.0[lane]))
+            }
+        }
+        impl $name<f64> for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                each!(lane => self.0[lane].$method(other))
+            }
+        }
+        impl $name<Lanes> for f64 {
+            type Output = Lanes;
+            #[inline(always)]
+            fn $method(self, other: Lanes) -> Lanes {
+                each!(lane => self.$method(other.0[lane]))
+            }
+        }
+    )*};
+}
+operators!(Add add, Sub sub, Mul mul, Div div);
+
+impl Neg for Lanes {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        each!(lane => -self.0[lane])
+    }
+}
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn all(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let mut values = self.0;
+        for width in [8, 4, 2, 1] {
+            for lane in 0..width {
+                values[lane] += values[lane + width];
+            }
+        }
+        values[0]
+    }
+
+    #[inline(always)]
+    pub fn dot(self, other: Self) -> f64 {
+        (self * other).sum()
+    }
+
+    #[inline(always)]
+    pub fn largest(self) -> f64 {
+        self.0.into_iter().fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each!(lane => if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] })
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        each!(lane => if self.0[lane] < other.0[lane] { self.0[lane] } else { other.0[lane] })
+    }
+
+    #[inline(always)]
+    pub fn clamp(self, low: f64, high: f64) -> Self {
+        self.max(Self::all(low)).min(Self::all(high))
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        each!(lane => self.0[lane].abs())
+    }
+
+    #[inline(always)]
+    pub fn squared(self) -> Self {
+        self * self
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each!(lane => self.0[lane].sqrt())
+    }
+
+    #[inline(always)]
+    fn polynomial<const N: usize>(self, highest_first: [f64; N]) -> Self {
+        let mut total = Self::all(highest_first[0]);
+        for &term in &highest_first[1..] {
+            total = total * self + term;
+        }
+        total
+    }
+
+    /// Never 0 or infinite: the argument is held within 600 of 0.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        let x = self.clamp(-600.0, 600.0);
+        let rounded = x * LOG2_E + ROUNDER;
+        let rest = x - (rounded - ROUNDER) * LN_2;
+        let series = [1.0 / 5040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
+        rest.polynomial(series)
+            * each!(lane => f64::from_bits(rounded.0[lane].to_bits().wrapping_add(1023) << 52))
+    }
+
+    /// For positive, normal numbers.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        let shifted = self * SQRT_2;
+        let exponent = each!(lane => f64::from_bits(shifted.0[lane].to_bits() >> 52 | ROUNDER.to_bits()));
+        let power = each!(lane => f64::from_bits(shifted.0[lane].to_bits() >> 52 << 52));
+        let ratio = (self - power) / (self + power);
+        let series = ratio.squared().polynomial([2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]);
+        (exponent - (ROUNDER + 1023.0)) * LN_2 + ratio * series
+    }
+
+    /// The standard normal distribution at these scores.
+    #[inline(always)]
+    pub fn normal(self) -> Normal {
+        let score = self.clamp(-FARTHEST_SCORE, FARTHEST_SCORE);
+        let density = (score.squared() * -0.5).exp() * 0.398_942_280_401_432_7;
+        let t = 4.0 / (score.abs() + 4.0);
+        let tail = density * t * t.polynomial(MILLS);
+        let below = each!(lane => if score.0[lane] < 0.0 { tail.0[lane] } else { 1.0 - tail.0[lane] });
+        Normal { score, density, below }
+    }
+}
+
+/// The density and P(Z < score).
+pub(super) struct Normal {
+    pub score: Lanes,
+    pub density: Lanes,
+    pub below: Lanes,
+}
+
+/// A symmetric positive definite system in each lane, as L D L'.
+#[derive(Clone, Copy)]
+pub(super) struct Factorised<const N: usize> {
+    lower: [[Lanes; N]; N],
+    inverse_pivots: [Lanes; N],
+}
+
+impl<const N: usize> Factorised<N> {
+    /// Reads the lower triangle.
+    #[inline(always)]
+    pub fn new(mut lower: [[Lanes; N]; N]) -> Self {
+        let mut inverse_pivots = [Lanes::ZERO; N];
+        for col in 0..N {
+            inverse_pivots[col] = 1.0 / lower[col][col].max(Lanes::all(1e-12));
+            for row in (col + 1..N).rev() {
+                let factor = lower[row][col] * inverse_pivots[col];
+                for inner in col + 1..=row {
+                    lower[row][inner] = lower[row][inner] - factor * lower[inner][col];
+                }
+                lower[row][col] = factor;
+            }
+        }
+        Self { lower, inverse_pivots }
+    }
+
+    #[inline(always)]
+    fn forward(&self, mut x: [Lanes; N]) -> [Lanes; N] {
+        for row in 1..N {
+            for col in 0..row {
+                x[row] = x[row] - self.lower[row][col] * x[col];
+            }
+        }
+        x
+    }
+
+    #[inline(always)]
+    fn backward(&self, mut x: [Lanes; N]) -> [Lanes; N] {
+        for row in (0..N).rev() {
+            for col in row + 1..N {
+                x[row] = x[row] - self.lower[col][row] * x[col];
+            }
+        }
+        x
+    }
+
+    #[inline(always)]
+    pub fn solve(&self, right: [Lanes; N]) -> [Lanes; N] {
+        let mut x = self.forward(right);
+        for (value, pivot) in x.iter_mut().zip(&self.inverse_pivots) {
+            *value = *value * *pivot;
+        }
+        self.backward(x)
+    }
+
+    /// x' A^-1 x: the variance of a linear function of parameters whose precision is A.
+    #[inline(always)]
+    pub fn variance(&self, x: [Lanes; N]) -> Lanes {
+        let mut total = Lanes::ZERO;
+        for (value, pivot) in self.forward(x).iter().zip(&self.inverse_pivots) {
+            total += value.squared() * *pivot;
+        }
+        total
+    }
+
+    /// Turns standard normal numbers into a draw with covariance A^-1.
+    pub fn colour(&self, white: [f64; N]) -> [Lanes; N] {
+        self.backward(std::array::from_fn(|index| self.inverse_pivots[index].sqrt() * white[index]))
+    }
+
+    #[inline(always)]
+    pub fn log_determinant(&self) -> Lanes {
+        let mut product = Lanes::all(1.0);
+        for pivot in &self.inverse_pivots {
+            product = product * *pivot;
+        }
+        -product.ln()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::normal;
+
+    #[test]
+    fn the_fast_functions_match_the_exact_ones() {
+        for start in (-300..285).step_by(5) {
+            let z = each!(lane => (f64::from(start) + lane as f64) / 10.0);
+            let (fast, exp) = (z.normal(), (z * 15.0).exp());
+            for (lane, z) in z.0.into_iter().enumerate() {
+                assert!((fast.below.0[lane] / normal::cdf(z) - 1.0).abs() < 1e-7, "{z}");
+                assert!((fast.density.0[lane] / normal::pdf(z) - 1.0).abs() < 1e-7, "{z}");
+                assert!((exp.0[lane] / (15.0 * z).exp() - 1.0).abs() < 1e-7, "{z}");
+                assert!((exp.ln().0[lane] - exp.0[lane].ln()).abs() < 1e-8, "{z}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_factorisation_solves_its_system() {
+        let matrix = [[4.0, 1.0, -1.0], [1.0, 3.0, 0.5], [-1.0, 0.5, 2.0]];
+        let factorised = Factorised::new(matrix.map(|row| row.map(Lanes::all)));
+        let right = [3.0, 8.5, 6.0].map(Lanes::all);
+        let solution = factorised.solve(right).map(|lanes| lanes.0[5]);
+        crate::testing::assert_close(&solution, &[1.0, 2.0, 3.0], 1e-12);
+        assert!((factorised.variance(right).0[0] - 38.0).abs() < 1e-12);
+        assert!((factorised.log_determinant().0[0] - 17f64.ln()).abs() < 1e-8);
+    }
+}
