@@ -1,0 +1,330 @@
+"""The exports that are recognised by content. To add one, declare it here.
+
+Patterns are regular expressions for a whole cell, in any case. A space in them also matches a dot or an underscore,
+so that a file which has been through R is still known. The first declaration that fits is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from mzimpute._containers.base import Features
+from mzimpute._io import quirks
+from mzimpute._io.grid import Grid
+from mzimpute._io.layout import Layout
+
+
+@dataclass(frozen=True)
+class Wide:
+    """An export with a column for each sample, or for each feature.
+
+    Attributes:
+        name: What `Table.format` says.
+        marks: Each must match a cell of the header.
+        ids: The first that matches names the rows. A tuple joins several columns.
+        quantities: For each quantity, the preferred first, the pattern of its columns. The group `id` is the sample's
+            name and `group` its group. Without any, the numeric columns that are left over are taken.
+        after: Intensities stand to the right of this column.
+        annotations: Columns that hold no intensities, beyond those that any table may have.
+        trusts_names: Whether every numeric column that is left over holds intensities, whatever its name.
+        section: The first cell of the row before the header, and that of the row after the table.
+        tags: The first cell of the header, and that of each row of the table.
+        labels: The first cell of the rows below the header that describe the columns.
+        group: The label that gives the groups.
+        flags: For each kind of flagged row, its column and the cells that flag it.
+        quirk: Settles what a declaration cannot say.
+    """
+
+    name: str
+    marks: tuple[str, ...]
+    ids: tuple[str | tuple[str, ...], ...]
+    quantities: Mapping[str, str] = field(default_factory=dict)
+    features: Features = "rows"
+    after: str | None = None
+    annotations: str | None = None
+    trusts_names: bool = False
+    section: tuple[str, str] | None = None
+    tags: tuple[str, str] | None = None
+    labels: str | None = None
+    group: str | None = None
+    flags: tuple[tuple[str, str, str], ...] = ()
+    quirk: Callable[[Grid, Layout], None] | None = None
+
+
+@dataclass(frozen=True)
+class Long:
+    """A report with a row for each feature and sample, in which a value may repeat.
+
+    Attributes:
+        samples: The columns that may name the sample, the preferred first.
+        quantities: For each quantity's column, the preferred first, the columns that may name its feature.
+        annotations: Columns to carry over, if they have one value for each feature.
+    """
+
+    name: str
+    samples: tuple[str, ...]
+    quantities: Mapping[str, tuple[str, ...]]
+    annotations: tuple[str, ...] = ()
+    group: str | None = None
+    flags: tuple[tuple[str, str, str], ...] = ()
+
+
+def _prefixed(column: str) -> tuple[tuple[str, str, str], ...]:
+    """Flags for ids that carry the prefixes of decoy and contaminant databases."""
+    return (
+        ("decoy", column, r"(rev_|decoy_).*"),
+        ("contaminant", column, r"(sp\|)?(con__|cont_|contam_|crap-).*"),
+    )
+
+
+_MAXQUANT_MARK = "(Majority )?protein IDs|Leading (razor )?proteins?|Protein group IDs"
+_MAXQUANT_IDS = ("Protein IDs", "Majority protein IDs", ("Protein", "Position"), "Sequence", "id")
+_MAXQUANT_FLAGS = (
+    ("decoy", "Reverse|Decoy", r"\+"),
+    ("contaminant", "(Potential )?contaminant", r"\+"),
+    ("only identified by site", "Only identified by site", r"\+"),
+)
+_NO_MULTIPLICITY = r"(?!.*___\d$)"
+_SPECTRONAUT_RUN = r"(?:X?[\[.]\d+[\].] )?(?P<id>.+)"
+_PROTEIN = ("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.Genes")
+_DISCOVERER_FILE = r"\W* (?P<id>F\d+(?!\d).*?(?:(?:Sample|Control|Standard), (?P<group>.+))?)"
+
+WIDE = (
+    # With labels or several experiments, MaxQuant also writes totals under names that look like a sample's.
+    Wide(
+        "maxquant",
+        (_MAXQUANT_MARK, r"Reporter intensity (corrected )?\d+ [^_].*"),
+        _MAXQUANT_IDS,
+        {
+            "Reporter intensity corrected": r"Reporter intensity corrected (?P<id>\d+ [^_].*)",
+            "Reporter intensity": r"Reporter intensity (?P<id>\d+ [^_].*)",
+        },
+        flags=_MAXQUANT_FLAGS,
+    ),
+    Wide(
+        "maxquant",
+        (_MAXQUANT_MARK, "Ratio [HM][/.]L", "Intensity L [^_].*"),
+        _MAXQUANT_IDS,
+        {name: rf"{_NO_MULTIPLICITY}{name} (?P<id>[LMH] .+)" for name in ("LFQ intensity", "Intensity", "iBAQ")},
+        flags=_MAXQUANT_FLAGS,
+    ),
+    Wide(
+        "maxquant",
+        (_MAXQUANT_MARK,),
+        _MAXQUANT_IDS,
+        {
+            "LFQ intensity": "LFQ intensity (?P<id>.+)",
+            "Reporter intensity corrected": r"Reporter intensity corrected (?P<id>\d+.*)",
+            "Reporter intensity": r"Reporter intensity (?P<id>\d+.*)",
+            "Intensity": rf"{_NO_MULTIPLICITY}Intensity (?P<id>.+)",
+            "Intensity by multiplicity": r"Intensity (?P<id>[^_].*___\d)",
+            "iBAQ": "iBAQ (?!peptides$)(?P<id>.+)",
+            "Top3": "Top3 (?P<id>.+)",
+        },
+        flags=_MAXQUANT_FLAGS,
+    ),
+    Wide(
+        "fragpipe",
+        ("Protein ID", "Entry Name|Protein Probability|Peptide Sequence|Combined .*"),
+        (("Modified Sequence", "Charge"), "Modified Sequence", "Index", "Peptide Sequence", "Protein", "Protein ID"),
+        {
+            "MaxLFQ Intensity": "(?P<id>.+) MaxLFQ Intensity",
+            "MaxLFQ Total Intensity": "(?P<id>.+) MaxLFQ Total Intensity",
+            "MaxLFQ Unique Intensity": "(?P<id>.+) MaxLFQ Unique Intensity",
+            "Total Intensity": "(?!Combined )(?P<id>.+)(?<!MaxLFQ) Total Intensity",
+            "Intensity": r"(?P<id>.+)(?<!MaxLFQ)(?<!\WTotal)(?<!\WUnique)(?<!\WRazor) Intensity",
+            "Razor Intensity": "(?P<id>.+) Razor Intensity",
+            "Unique Intensity": "(?P<id>.+)(?<!MaxLFQ) Unique Intensity",
+        },
+        flags=_prefixed("Protein"),
+    ),
+    Wide("fragpipe", ("Index", "ReferenceIntensity"), ("Index",), after="ReferenceIntensity", trusts_names=True),
+    Wide(
+        "spectronaut",
+        (r"(PG|PEP|EG|FG|PTM)\.\w+",),
+        (
+            *("PTM.CollapseKey", "EG.PrecursorId", "EG.ModifiedSequence", "EG.ModifiedPeptide"),
+            *("PEP.GroupingKey", "PEP.StrippedSequence", *_PROTEIN),
+        ),
+        {
+            # The finest level is what a row stands for; the others repeat.
+            name: rf"{_SPECTRONAUT_RUN}\.{name}(?: .Settings.)?"
+            for name in (
+                *("PTM.Quantity", "EG.TotalQuantity", "EG.Quantity", "FG.Quantity", "FG.MS2Quantity"),
+                *("FG.MS1Quantity", "PEP.Quantity", "PEP.MS2Quantity", "PEP.MS1Quantity", "PG.Quantity"),
+                *("PG.MS2Quantity", "PG.MS1Quantity", "PG.Log2Quantity", "PG.IBAQ"),
+            )
+        },
+        flags=_prefixed("PG.ProteinGroups|PG.ProteinAccessions"),
+    ),
+    Wide(
+        "diann_matrix",
+        (r"Protein\.Group|N\.Proteotypic\.Sequences", r"Protein\.(Ids|Names)|First\.Protein\.Description|Genes"),
+        ("Precursor.Id", "Protein.Group", "Genes"),
+        annotations=r"(First\.)?Protein\.\w+|Genes|Proteotypic|\w+\.Sequence|Precursor\.\w+|N\.(\w+\.)?Sequences",
+        flags=_prefixed("Protein.Group"),
+    ),
+    Wide(
+        "compound_discoverer",
+        (r"RT \W?min\W?|RT in min", r"Calc\.? MW|Molecular Weight|m[/.]?z"),
+        ((r"Calc\.? MW|Molecular Weight", r"RT \W?min\W?|RT in min"), (r"m[/.]?z", r"RT \W?min\W?|RT in min")),
+        {
+            "Area": r"Area[:.]? (?P<id>.+?) \W?F\d+\W?",
+            "Norm. Area": r"Norm\.? Area[:.]? (?P<id>.+?) \W?F\d+\W?",
+            "Group Area": r"Group Area[:.]? (?P<id>.+)",
+        },
+    ),
+    Wide(
+        "proteome_discoverer",
+        ("(Master Protein )?Accessions?|(Annotated )?Sequence",),
+        ("Accession", ("Annotated Sequence", "Modifications"), "Annotated Sequence", "Sequence"),
+        {
+            "Abundance": f"Abundances?{_DISCOVERER_FILE}",
+            "Abundances (Normalized)": rf"Abundances \W?Normalized{_DISCOVERER_FILE}",
+            "Abundances (Scaled)": rf"Abundances \W?Scaled{_DISCOVERER_FILE}",
+            "Area": f"Area{_DISCOVERER_FILE}",
+            "Abundances (Grouped)": r"Abundances \W?Grouped\W* (?!\W*(CV|Count|Standard Error)\b)(?P<id>.+)",
+        },
+        flags=(("contaminant", "Contaminant", r"true|\+|x"),),
+    ),
+    Wide(
+        "mzmine_legacy",
+        ("row ID|row m[/.]z",),
+        ("row ID", ("row m[/.]z", "row retention time")),
+        {name: f"(?P<id>.+?)(?: filtered)? {name}" for name in ("Peak area", "Peak height")},
+    ),
+    Wide(
+        "mzmine_modular",
+        ("datafile[:.].+",),
+        ("id", ("mz", "rt")),
+        {name: rf"datafile[:.](?P<id>[^:]+)[:.]{name}" for name in ("area", "height", "norm_area", "norm_height")},
+    ),
+    Wide(
+        "msdial",
+        ("Alignment ID", "Average (Rt|Mz|RI).*|Quant mass"),
+        ("Alignment ID",),
+        after="MS.MS spectrum|EI spectrum|MS1 isotopic spectrum|Spectrum reference file name",
+        group="Class",
+        quirk=quirks.msdial,
+    ),
+    Wide(
+        "xcms",
+        ("mzmin", "mzmax", "rtmin", "rtmax", "npeaks"),
+        ("name|feature( id)?", "", ("mz|mzmed", "rt|rtmed")),
+        after="npeaks",
+        annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin",
+        quirk=quirks.xcms,
+    ),
+    Wide(
+        "mwtab",
+        (".+",),
+        (".*",),
+        trusts_names=True,
+        section=(r"(MS|NMR)_(METABOLITE|BINNED)_DATA_START", r"(MS|NMR)_(METABOLITE|BINNED)_DATA_END"),
+        labels="Factors",
+        group="Factors",
+    ),
+    Wide(
+        "metabolights_maf",
+        ("database_identifier", "metabolite_identification"),
+        ("metabolite_identification", "database_identifier", ("mass_to_charge", "retention_time"), "chemical_shift"),
+        annotations=(
+            "database(_identifier|_version)?|chemical_(formula|shift)|smiles|inchi(_?key)?|mass_to_charge|fragmentation"
+            "|modifications|charge|retention_time|taxid|species|reliability|uri|search_engine(_score)?|multiplicity"
+            "|smallmolecule_abundance_.*"
+        ),
+    ),
+    *(
+        Wide("mztab", (tags[0],), (ids,), {tags[1]: rf"{prefix}abundance_(?P<id>assay\[\d+\])"}, tags=tags, quirk=quirks.mztab)
+        for tags, ids, prefix in (
+            (("PRH", "PRT"), "accession", "protein_"),
+            (("PEH", "PEP"), "sequence", "peptide_"),
+            (("SMH", "SML"), "SML_ID|identifier", "(?:smallmolecule_)?"),
+            (("SFH", "SMF"), "SMF_ID", ""),
+        )
+    ),
+    Wide(
+        "biocrates",
+        ("(Plate|Sample) Bar ?Code", "Sample Identification|Sample Type"),
+        ("Sample Identification", "Sample Bar ?Code"),
+        features="columns",
+        after="Measurement Time|Injection Number|Run Number|Sample Volume|Well Position",
+        annotations=".* Status",
+        trusts_names=True,
+        labels="",
+        group="Group",
+        quirk=quirks.biocrates,
+    ),
+    Wide(
+        "metabolon",
+        ("BIOCHEMICAL( NAME)?", "SUPER PATHWAY|SUB PATHWAY|COMP ID"),
+        ("BIOCHEMICAL( NAME)?",),
+        annotations=r"PATHWAY SORT ?ORDER|(COMP|CHEMICAL|CHEM|CHRO LIB ENTRY|LIB) ID|RI|MASS|PUBCHEM|CHEMSPIDER",
+        group="GROUP( (ID|NAME))?|TREATMENT",
+        quirk=quirks.metabolon,
+    ),
+    Wide(
+        "metabolon",
+        ("PARENT SAMPLE NAME", r"X?\d+"),
+        ("PARENT SAMPLE NAME",),
+        {"Peak area": r"X?(?P<id>\d+)"},
+        features="columns",
+        group="GROUP( (ID|NAME))?|TREATMENT",
+    ),
+)
+
+LONG = (
+    Long(
+        "diann_report",
+        ("Run", "File.Name"),
+        {
+            **dict.fromkeys(("PG.MaxLFQ", "PG.Normalised", "PG.Quantity", "PG.TopN"), ("Protein.Group",)),
+            **dict.fromkeys(("Genes.MaxLFQ", "Genes.MaxLFQ.Unique", "Genes.Normalised", "Genes.Quantity"), ("Genes",)),
+            **dict.fromkeys(("Precursor.Normalised", "Precursor.Quantity", "Ms1.Area"), ("Precursor.Id",)),
+        },
+        ("Protein.Group", "Protein.Ids", "Protein.Names", "Genes", "First.Protein.Description", "Stripped.Sequence"),
+        flags=_prefixed("Protein.Group"),
+    ),
+    Long(
+        "spectronaut_report",
+        ("R.FileName", "R.Label", "R.Raw File Name"),
+        {
+            **dict.fromkeys(("PG.Quantity", "PG.MS2Quantity", "PG.MS1Quantity"), _PROTEIN),
+            "PEP.Quantity": ("PEP.GroupingKey", "PEP.StrippedSequence"),
+            **dict.fromkeys(("EG.TotalQuantity (Settings)", "FG.Quantity"), ("EG.PrecursorId", "FG.Id")),
+        },
+        (*_PROTEIN, "PG.ProteinNames", "PG.ProteinDescriptions", "PG.Organisms"),
+        group="R.Condition",
+        flags=_prefixed("PG.ProteinGroups|PG.ProteinAccessions"),
+    ),
+)
+
+# Sheets that hold the values as measured, where a workbook also has scaled and imputed ones.
+PREFERRED_SHEETS = r"(?i)OrigScale.*|Peak Area( Data)?|Compounds|Proteins"
+
+TITLES = {
+    "plain": "plain table",
+    "long": "long table",
+    "maxquant": "MaxQuant table",
+    "fragpipe": "FragPipe table",
+    "spectronaut": "Spectronaut pivot report",
+    "spectronaut_report": "Spectronaut long report",
+    "diann_matrix": "DIA-NN matrix",
+    "diann_report": "DIA-NN long report",
+    "proteome_discoverer": "Proteome Discoverer export",
+    "compound_discoverer": "Compound Discoverer export",
+    "mzmine_legacy": "MZmine feature list (legacy layout)",
+    "mzmine_modular": "MZmine feature list (modular layout)",
+    "msdial": "MS-DIAL alignment",
+    "xcms": "XCMS peak table",
+    "w4m": "Workflow4Metabolomics data matrix",
+    "metaboanalyst": "MetaboAnalyst table",
+    "mwtab": "mwTab file",
+    "metabolights_maf": "MetaboLights MAF",
+    "mztab": "mzTab file",
+    "biocrates": "Biocrates export",
+    "metabolon": "Metabolon table",
+    "anndata": "AnnData file",
+    "hdf5": "HDF5 file",
+}

@@ -1,0 +1,218 @@
+"""Delimited text, to a grid and back.
+
+Polars splits the lines with quoting turned off, so each cell keeps its own bytes and an unchanged cell is written back
+as it came. Separators and line breaks inside quotes are swapped for stand-ins first.
+"""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+import statistics
+from collections import Counter
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from mzimpute._errors import DataError, OptionError
+from mzimpute._io.grid import STAND_INS, Dialect, Grid, Indices
+from mzimpute._io.source import Source
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_NUMBER = re.compile(rb""" *"? *[+-]?[0-9.,][0-9.,' \x1c\xc2\xa0]*([eE][+-]?[0-9]+)? *"? *""")
+_SAMPLE_BYTES = 2**18
+_CELLS_PER_WRITE = 2**20
+
+
+def read_text(source: Source, separator: str | None, encoding: str | None, notes: list[str]) -> Grid:
+    """Split a text file into cells. What has to be assumed goes to `notes`."""
+    data, encoding, bom = _as_utf8(source.data, encoding, notes)
+    data = data.removesuffix(b"\x1a")
+    if not data or data.isspace():
+        raise DataError("the file is empty")
+    if b"\0" in data:
+        raise DataError("the file holds binary data: it is no table of a kind that mzimpute reads, or it is damaged")
+    if re.match(rb'\s*\[?\s*\{\s*"', data):
+        raise DataError("the file is JSON, not a table: use the text form of the export")
+    newline = "\n"
+    if b"\r" in data:
+        newline = "\r\n" if b"\r\n" in data else "\r"
+        if newline == "\r" and _count(data, "\n") > _count(data, "\r"):
+            newline = "\n"
+    separator = separator or _separator(data[:_SAMPLE_BYTES] if b"\n" in data[:_SAMPLE_BYTES] else data[: 2**23])
+    masked = _masked(data, separator)
+    stand_ins = masked is not data
+    if stand_ins and any(stand_in in data for stand_in in STAND_INS.encode()):
+        raise DataError("the file holds control characters: it is damaged, or no text table")
+    if b"\r" in masked and (newline == "\r" or re.search(rb"\r(?!\n)", masked)):
+        masked = re.sub(rb"\r*\n|\r", b"\n", masked)
+    dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked.endswith(b"\n"))
+    return _split(masked if dialect.ends_in_newline else masked + b"\n", dialect, source)
+
+
+def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes, str, bool]:
+    bom = next((bom for bom in _BOMS if data.startswith(bom)), b"")
+    data, encoding = data[len(bom) :], _BOMS.get(bom, encoding)
+    if encoding is None:
+        even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+        if max(even, odd) > len(data[:400]) / 4 > 10 * min(even, odd):
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+        elif data.isascii():
+            return data, "utf-8", False
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            converted = data.decode(attempt).encode()
+        except LookupError:
+            raise OptionError(f"unknown encoding {attempt!r}") from None
+        except UnicodeError as error:
+            problem = error
+            continue
+        if encoding is None and attempt != "utf-8":
+            notes.append(f"the text is not UTF-8: assumed {attempt}; if names look wrong, pass encoding=NAME")
+        return converted, attempt.replace("-sig", ""), bool(bom)
+    raise DataError(f"the text is not valid {encoding}: {problem}")
+
+
+def _separator(sample: bytes) -> str:
+    if declared := re.match(rb'"?sep=([\t,;|])', sample):
+        return declared[1].decode()
+    lines = [line for line in sample.splitlines() if line.strip()]
+    if 2 * sum(b"\t" in line.strip(b" ") for line in lines) > len(lines):
+        return "\t"
+
+    def evidence(separator: str) -> tuple[float, int]:
+        """The numbers in a typical line times the lines of the commonest width, and those lines."""
+        rows = [line.split(separator.encode()) for line in _masked(sample, separator).splitlines()[:150]]
+        rows = [row for row in rows if len(row) > 1]
+        if not rows:
+            return 0, 0
+        alike = max(Counter(map(len, rows)).values())
+        numbers = [sum(_NUMBER.fullmatch(cell) is not None for cell in row[:40]) for row in rows]
+        return alike * statistics.median_high(numbers), alike
+
+    scores = {separator: evidence(separator) for separator in "\t;,|"}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best][0]:
+        # Spaces separate only if there is no doubt about which cell is empty.
+        numbers, alike = evidence(" ")
+        if numbers and alike >= min(len(lines), 150) - 2 and b"  " not in sample:
+            return " "
+    return best if scores[best][1] else ","
+
+
+def _masked(data: bytes, separator: str) -> bytes:
+    """Swap the separators and line breaks inside quoted cells for stand-ins; `data` itself if there are none."""
+    if b'"' not in data:
+        return data
+    mark = separator.encode()
+    ends = re.escape(mark) + rb"\n\r"
+    opening = rb'"(?:(?<![^%s]")|(?<=[%s] "))' % (ends, ends)
+    pattern = opening + rb'[^"%s]*(?:""[^"%s]*)*[%s][^"]*(?:""[^"]*)*"(?= *(?:[%s]|\Z))' % ((ends,) * 4)
+    table = bytes.maketrans(mark + b"\n\r", STAND_INS.encode())
+    width = max(line.count(mark) for line in data[:_SAMPLE_BYTES].splitlines()[:20])
+
+    def swap(match: re.Match[bytes]) -> bytes:
+        cell = match[0]
+        swallows_rows = b"\n" in cell and cell.count(mark) >= max(width, 2)  # two stray quotes, rows apart
+        return cell if swallows_rows else cell.translate(table)
+
+    masked, count = re.subn(pattern, swap, data)
+    return masked if count else data
+
+
+def _count(data: bytes, character: str) -> int:
+    """As `bytes.count`, several times faster for a frequent character."""
+    array, step = np.frombuffer(data, np.uint8), 2**18
+    return sum(int(np.count_nonzero(array[at : at + step] == ord(character))) for at in range(0, len(array), step))
+
+
+def _split(data: bytes, dialect: Dialect, source: Source) -> Grid:
+    mark = dialect.separator.encode()
+    height, width = _count(data, "\n"), data.count(mark, 0, data.index(b"\n")) + 1
+    source.limits.check_cells(height, width)
+    if width > 1 and _count(data, dialect.separator) == height * (width - 1):
+        try:
+            return Grid(_cells(data, dialect, height, width), dialect)
+        except pl.exceptions.PolarsError:
+            pass  # long and short rows that cancel out
+    lines = data.split(b"\n")[:-1]
+    widths = np.array([line.count(mark) + 1 for line in lines], np.intp)
+    width = max(int(widths.max()), 2)
+    source.limits.check_cells(height, width)
+    short = _short_header(lines, widths, mark)
+    if short is not None:
+        lines[short], widths[short] = mark + lines[short], width
+        dialect = replace(dialect, short_header=short)
+    lines[0] = lines[0].removesuffix(b"\r") + mark * (width - widths[0])
+    cells = _cells(b"\n".join([*lines, b""]), dialect, height, width)
+    return Grid(cells, dialect, widths=None if (widths == width).all() else widths)
+
+
+def _short_header(lines: list[bytes], widths: Indices, mark: bytes) -> int | None:
+    """The row of R's header, which has no cell above the row names."""
+    width = widths.max()
+    row = int(np.argmax(widths >= width - 1))
+    below = widths[row + 1 :]
+    if widths[row] == width or not np.isin(below, (1, width)).all() or lines[row].startswith((mark, b"#")):
+        return None
+    full = (lines[index] for index in np.flatnonzero(widths == width))
+    return None if all(line.rstrip(b" \r").endswith(mark) for line in full) else row
+
+
+def _cells(data: bytes, dialect: Dialect, height: int, width: int) -> pl.DataFrame:
+    schema = dict.fromkeys(map(str, range(width)), pl.String)
+    # Polars would unpack text that happens to start like a compressed stream, such as "x^".
+    guard = (dialect.separator * (width - 1) + "\n").encode() if data[:1] in b"x(\x1f" else b""
+    cells = pl.read_csv(guard + data, has_header=False, separator=dialect.separator, quote_char=None, schema=schema)
+    if cells.height != height + bool(guard):
+        raise DataError(f"found {cells.height:,} rows in {height:,} lines: the line endings are damaged")
+    return cells.slice(bool(guard))
+
+
+def quoted(cells: pl.Series, separator: str) -> pl.Series:
+    """Put quotes around the cells that need them."""
+    needs = cells.str.contains_any([separator, '"', "\n", "\r"]).fill_null(False)
+    return ('"' + cells.str.replace_all('"', '""', literal=True) + '"').zip_with(needs, cells) if needs.any() else cells
+
+
+def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, file: IO[bytes]) -> None:
+    """Write cells that are quoted already. Rows end at their `widths` unless they hold more."""
+    mark = dialect.separator.encode()
+    restore = bytes.maketrans(STAND_INS.encode(), mark + b"\n\r")
+    encoder = codecs.getincrementalencoder(dialect.encoding)()
+    if dialect.bom:
+        file.write(encoder.encode("\ufeff"))
+    step = max(_CELLS_PER_WRITE // cells.width, 256)
+    for start in range(0, cells.height, step):
+        buffer = io.BytesIO()
+        cells.slice(start, step).write_csv(
+            buffer,
+            include_header=False,
+            separator=dialect.separator,
+            line_terminator=dialect.newline,
+            quote_style="never",
+        )
+        data = buffer.getvalue()
+        short = dialect.short_header
+        if widths is not None or (short is not None and start <= short < start + step):
+            lines = data.split(dialect.newline.encode())
+            for row, width in enumerate([] if widths is None else widths[start : start + step].tolist()):
+                if width < cells.width:
+                    line = lines[row].rstrip(mark)
+                    lines[row] = line + mark * (width - 1 - line.count(mark))
+            if short is not None and start <= short < start + step:
+                lines[short - start] = lines[short - start].removeprefix(mark)
+            data = dialect.newline.encode().join(lines)
+        if not dialect.ends_in_newline and start + step >= cells.height:
+            data = data.removesuffix(dialect.newline.encode())
+        data = data.translate(restore) if dialect.stand_ins else data
+        file.write(data if dialect.encoding == "utf-8" else encoder.encode(data.decode()))

@@ -1,0 +1,91 @@
+"""The words that tables use for gaps, ids, groups and annotations."""
+
+from __future__ import annotations
+
+import functools
+import re
+
+# Cells, in lower case. The patterns are for Polars.
+MISSING = (
+    *("", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "-nan", "null", "none", "nil", "missing", "\\n", "n. def."),
+    *("#n/a", "#na", "#nv", "#n/d", "#num!", "#div/0!", "#value!", "#null!", "-inf", "-infinity", "-∞"),
+    *("nd", "n.d.", "n.d", "n. d.", "n/d", "not detected", "nf", "n/f", "not found", "no peak", "nq", "n.q."),
+    *("filtered", "lod", "loq", "lloq", "bdl", "bld", "blq", "bql", "blod", "bloq", "blloq"),
+    *("-", "--", "---", "\u2013", "\u2014", ".", "?"),
+)
+BELOW_LIMIT = r"^(?:[<≤]=?\s*(?:[\d.,]|l?lo[dq]|[mi]?dl|[lr]l|na>|min|limit)|below\b)"
+ABOVE_RANGE = r"^(?:[>≥]=?\s*(?:[\d.,]|u?lo[lq]|ul|max|limit)|above\b|(?:uloq|aloq|alq|saturated|\+?inf|\+?infinity|∞)$)"
+NUMBER_LIKE = r"^[+\-\x{2212}]?[.,]?[0-9](?:[0-9.,]|[\s'\x{2019}][0-9]{3})*(?:[eE][+\-\x{2212}]?[0-9]+)?$"
+
+# Names of columns and rows, as `words` spells them.
+_ID = r"( ?(ids?|names?|no|nr|number|code|identifier|identification))?"
+SAMPLE = (
+    r"(samples?|patients?|subjects?|individual|animal|mouse|specimen|participant|donor|(raw |data )?file|run"
+    rf"|injection|replicate name|obs){_ID}"
+)
+FEATURE = (
+    r"(row )?(features?|metabolites?|compounds?|proteins?( groups?)?|genes?( symbol)?|peptides?|lipids?|peaks?"
+    rf"|analytes?|molecules?|variables?|ions?|precursors?|accession|uniprot|biochemical|bins?|m ?z|data matrix){_ID}"
+)
+ANY_ID = rf"{SAMPLE}|{FEATURE}|ids?|names?|index|rows?{_ID}|key|x|no|nr|unnamed 0|index level 0|"
+GROUP = (
+    r"(sample |study |treatment )?(groups?|class(es)?|labels?|conditions?|treatments?|phenotypes?|genotype|factors?"
+    r"|diagnosis|disease|cohort)( name| label)?"
+)
+SAMPLE_FACT = (
+    rf"{GROUP}|{SAMPLE}|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order|(bio ?|tech ?)?rep(licate)?"
+    rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
+    r"|time( ?point)?( [a-z]{1,4})?|days?|weeks?|visit|date|dose|dilution( factor)?|site|tissue|status|outcome|qc|id"
+    r"|index|total|sum|tic"
+)
+VALUE = (
+    r"((peak|log ?\d*|raw|norm|normali[sz]ed|total) )?"
+    r"(values?|intensity|intensities|abundance|area|height|conc|concentration|quantity|amount|response|signal|lfq)"
+)
+SUMMARY_ROW = r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)"
+
+# Words that make a numeric column an annotation wherever they stand in its name.
+STATISTIC = (
+    r"mean|average|avg|ave|median|sd|std|stdev|stddev|sem|cv|rsd|variance|sum|fold|fc|log ?\d* ?fc|ratio|p ?val(ue)?s?"
+    r"|q ?val(ue)?s?|p ?adj|adj p|fdr|anova|t ?stat|vip|mzmin|mzmax|mzmed|rtmin|rtmax|rtmed|npeaks|maximum|minimum"
+)
+# The same, unless the name is one of a numbered series, such as RT_1, RT_2, RT_3.
+PROPERTY = (
+    r"m ?z|rt|ri|ret|retention|kovats|mass|mw|weight|kda|ppm|mda|charge|ccs|mobility|drift|scores?|total|tic|ids?|index"
+    r"|cid|pubchem|chemspider|chebi|kegg|hmdb|cas|entrez|taxid|coverage|peptides|psms?|sequences|length|counts?|number"
+    r"|num|probability|confidence|similarity|error|delta|snr|s n|fwhm|width|quality|rank|missing|percent|isotopes?"
+    r"|adducts?|formula|pcgroup|cluster|comments?|notes?|flags?|description|annotation|name|lod|loq|lloq|uloq|position"
+    r"|scans?|detected|frequency|rating|mscore"
+)
+# The same, as the whole name only.
+WHOLE_NAME = (
+    r"z|n|p|q|pi|pep|min|max|var|time( min| s| sec)?|no|nr|row|level|msi level|mode|polarity|order|start|end|size|aas"
+    r"|(max|min) (intensity|area|height|abundance)|maxint|log p|unique|class|group"
+)
+RAW_FILE = r"\.(raw|d|wiff2?|mz(x?ml|data)|cdf|dia|htrms|abf|lcd)(\.dia)?"
+
+
+def words(name: str) -> str:
+    """A name as lower-case words: "adj.P.Val" and "AdjPVal" both give "adj p val"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+
+
+def is_named(name: str, pattern: str) -> bool:
+    """Whether the whole name is one of a pattern's."""
+    return len(name) < 60 and _compiled(pattern).fullmatch(words(name)) is not None
+
+
+def word_in(name: str, pattern: str) -> str | None:
+    """The first of a pattern's words in a name."""
+    found = _compiled(rf"\b(?:{pattern})\b").search(words(name))
+    return found[0] if found else None
+
+
+def run_name(name: str) -> str:
+    """The name of a raw file without its folder and extension; any other name as it is."""
+    found = _compiled(rf"(?i)(.+?){RAW_FILE}").fullmatch(name.replace("\\", "/").rpartition("/")[2])
+    return found[1] if found else name
+
+
+_compiled = functools.cache(re.compile)
