@@ -156,8 +156,11 @@ def findings_lines(findings: Findings) -> list[str]:
     }
     lines = [f"{name + ':':<11}{text}" for name, text in facts.items() if text]
     lines += [f"{'Note:':<11}{note}" for note in findings.notes]
+    rows: list[tuple[str, ...]]
     if findings.per_group:
-        rows = [(g.name, f"{g.samples:,}", f"{g.missing:,}", f"{g.share:.1%}", f"{g.absent:,}") for g in findings.per_group]
+        rows = [
+            (g.name, f"{g.samples:,}", f"{g.missing:,}", f"{g.share:.1%}", f"{g.absent:,}") for g in findings.per_group
+        ]
         lines += ["", *aligned([("Group", "Samples", "Missing", "Share", "Features absent"), *rows])]
     rows = [(g.name, f"{g.missing:,}", f"{g.share:.1%}", g.group or "") for g in findings.per_sample]
     return [*lines, "", *aligned([("Sample", "Missing", "Share", "Group" if findings.per_group else ""), *rows])]

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 @click.command("impute", cls=Command)
 @click.argument("source", metavar="INPUT")
 @click.option("-o", "--output", metavar="FILE", default="-", help="The filled table. Default: standard output.")
-@click.option("-m", "--method", metavar="NAME", default=DEFAULT_METHOD, show_default=True, help="See 'mzimpute methods'.")
+@click.option(
+    "-m", "--method", metavar="NAME", default=DEFAULT_METHOD, show_default=True, help="See 'mzimpute methods'."
+)
 @click.option(
     "--min-present",
     metavar="SHARE",

@@ -34,14 +34,16 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
-            if (entry := parameter.get_help_record(ctx)) is not None:
+            if isinstance(parameter, click.Option) and (entry := parameter.get_help_record(ctx)) is not None:
                 sections.setdefault(getattr(parameter, "heading", "Options"), []).append(entry)
         for heading, entries in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(entries)
 
 
-def _bundled(callback: Callback, keyword: str, flags: Sequence[Flag], gather: Callable[[dict[str, Any]], Any]) -> Callback:
+def _bundled(
+    callback: Callback, keyword: str, flags: Sequence[Flag], gather: Callable[[dict[str, Any]], Any]
+) -> Callback:
     """Add flags to a command, which gets those that were given as one argument."""
 
     @functools.wraps(callback)
@@ -67,7 +69,9 @@ def reading_options(callback: Callback) -> Callback:
         add("--no-groups", is_flag=True, help="Ignore the groups that the file gives."),
         add("--group-column", metavar="NAME", help="The column of the sheet, or label in the file, with the groups."),
         add("--zero-is-missing/--no-zero-is-missing", help="Whether a zero is a gap. By default it is in a raw table."),
-        add("--missing", metavar="TEXT", multiple=True, default=(), help="A further word or code for a gap. May repeat."),
+        add(
+            "--missing", metavar="TEXT", multiple=True, default=(), help="A further word or code for a gap. May repeat."
+        ),
         add("--drop-flagged", is_flag=True, help="Leave out rows flagged as decoys or contaminants."),
         add("--format", metavar="NAME", help="Insist on a format; 'plain' ignores what software wrote the file."),
         add("--separator", metavar="CHARACTER", help="The separator of a text file, such as ';' or 'tab'."),

@@ -28,16 +28,16 @@ def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Seq
     """The columns that are meant to hold numbers, with the empty ones that stand among them."""
     kinds = grid.kinds(some_rows(rows, len(among)), among)
     numbers, texts, gaps = ((kinds == kind).sum(axis=0) for kind in (NUMBER, TEXT, GAP))
-    doubtful = np.flatnonzero(numbers <= texts)
+    doubtful = np.flatnonzero(numbers <= texts).tolist()
     if len(kinds) < len(rows):
         kinds = grid.kinds(spread(rows, 20_000), [among[index] for index in doubtful])
         numbers[doubtful], texts[doubtful], gaps[doubtful] = ((kinds == k).sum(axis=0) for k in (NUMBER, TEXT, GAP))
     numeric = (numbers > 0) & (numbers >= texts)
-    for index in np.flatnonzero((numbers > 0) & ~numeric):
+    for index in np.flatnonzero((numbers > 0) & ~numeric).tolist():
         cells = grid.column(among[index], rows)
         numeric[index] = cells.filter(~cells.str.contains(known.NUMBER_LIKE)).n_unique() <= _FEW_WORDS
     found = [column for column, is_numeric in zip(among, numeric, strict=True) if is_numeric]
-    empty = [among[index] for index in np.flatnonzero(numbers + texts == 0) if header[among[index]]]
+    empty = [among[index] for index in np.flatnonzero(numbers + texts == 0).tolist() if header[among[index]]]
     if not found or not empty:
         return found
     stems = {_stem(header[column]) for column in found}

@@ -91,7 +91,9 @@ def _grid(sheet: Any, source: Source) -> Grid | None:
     if not width:
         return None
     padded = (row + [None] * (width - len(row)) for row in rows[:height])
-    return Grid(pl.DataFrame([pl.Series(str(i), cells, pl.String) for i, cells in enumerate(zip(*padded, strict=True))]))
+    return Grid(
+        pl.DataFrame([pl.Series(str(i), cells, pl.String) for i, cells in enumerate(zip(*padded, strict=True))])
+    )
 
 
 def _count_numbers(grid: Grid) -> float:

@@ -184,7 +184,9 @@ def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]
     corners = [next(i for i, cell in enumerate(cells) if cell) for cells in labels if sum(map(bool, cells)) > 2]
     corner = max(corners, key=corners.count, default=0)
     known = _matching(header, format.annotations or "(?!)")
-    among = [c for c in range(max(start, corner + bool(corner)), grid.width) if c not in known and c != layout.id_column]
+    among = [
+        c for c in range(max(start, corner + bool(corner)), grid.width) if c not in known and c != layout.id_column
+    ]
     if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
         return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
     columns = numeric_columns(grid, header, layout.rows, among)

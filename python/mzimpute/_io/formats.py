@@ -236,7 +236,14 @@ WIDE = (
         ),
     ),
     *(
-        Wide("mztab", (tags[0],), (ids,), {tags[1]: rf"{prefix}abundance_(?P<id>assay\[\d+\])"}, tags=tags, quirk=quirks.mztab)
+        Wide(
+            "mztab",
+            (tags[0],),
+            (ids,),
+            {tags[1]: rf"{prefix}abundance_(?P<id>assay\[\d+\])"},
+            tags=tags,
+            quirk=quirks.mztab,
+        )
         for tags, ids, prefix in (
             (("PRH", "PRT"), "accession", "protein_"),
             (("PEH", "PEP"), "sequence", "peptide_"),

@@ -64,7 +64,9 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
         raise DataError(f"{layout.quantity!r} holds no numbers: it is {array.shape} of {array.dtype}")
     numbers = Numbers.of(np.array(array if layout.features == "rows" else array.T, np.float64, order="C"))
     kind: Kind = "h5ad" if is_anndata else "h5"
-    origin = Origin(kind, source.name, source.path, numbers.values, layout, None, ".", source.data, layout.quantity, facts)
+    origin = Origin(
+        kind, source.name, source.path, numbers.values, layout, None, ".", source.data, layout.quantity, facts
+    )
     return origin, numbers
 
 
@@ -162,7 +164,9 @@ def _anndata_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
         if origin is None or origin.document is None:
             var = pandas.DataFrame(index=pandas.Index(table.feature_ids, dtype=object))
             for column in table.annotations:
-                cells = column.to_numpy() if column.dtype.is_numeric() else column.cast(pl.String).fill_null("").to_numpy()
+                cells = (
+                    column.to_numpy() if column.dtype.is_numeric() else column.cast(pl.String).fill_null("").to_numpy()
+                )
                 var[column.name.replace("/", "_")] = cells
             obs = pandas.DataFrame(index=pandas.Index(table.sample_ids, dtype=object))
             if table.groups is not None:
@@ -200,5 +204,7 @@ def _matrix_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
         else:  # a narrower type would round the fills
             attributes, chunks, compression = dict(old.attrs), old.chunks, old.compression
             del file[origin.part]
-            file.create_dataset(origin.part, data=values, chunks=chunks, compression=compression).attrs.update(attributes)
+            file.create_dataset(origin.part, data=values, chunks=chunks, compression=compression).attrs.update(
+                attributes
+            )
     return buffer.getvalue()

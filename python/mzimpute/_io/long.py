@@ -145,7 +145,9 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
         numbers.above[features[high], samples[high]] = True
         for sample in np.unique(samples[high]):
             own = high[samples[high] == sample]
-            columns[sample] = columns[sample].cast(pl.String).scatter(features[own], grid.texts(rows[own], long.columns))
+            columns[sample] = (
+                columns[sample].cast(pl.String).scatter(features[own], grid.texts(rows[own], long.columns))
+            )
     above = 0 if numbers.above is None else int(numbers.above.sum())
     numbers.gaps["absent or empty"] = int(np.isnan(matrix).sum()) - above
 

@@ -76,7 +76,9 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
     cells, text = np.empty(0, np.intp), pl.Series(dtype=pl.String)
     if odd:
         found = [(cast.to_series(i).is_null() & block.to_series(i).is_not_null()).arg_true() for i in odd]
-        cells = np.concatenate([at.to_numpy().astype(np.intp) + i * len(rows) for i, at in zip(odd, found, strict=True)])
+        cells = np.concatenate(
+            [at.to_numpy().astype(np.intp) + i * len(rows) for i, at in zip(odd, found, strict=True)]
+        )
         text = pl.concat([block.to_series(i).gather(at) for i, at in zip(odd, found, strict=True)], rechunk=True)
         cells, text = _take_out_words(grid, numbers, cells, text, refuse)
     text = _ungrouped(text)

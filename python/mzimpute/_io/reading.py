@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mzimpute._containers.base import Features, by_orientation
+from mzimpute._containers.base import Features
 from mzimpute._errors import CapacityError, DataError, OptionError, counted, unknown
 from mzimpute._io import groups as sample_sheets
 from mzimpute._io.formats import TITLES
@@ -91,7 +91,9 @@ def read(
         others = listed([other for other in layout.quantities if other != layout.quantity], 12)
         notes.insert(0, f"took {layout.quantity!r}; quantity=NAME takes one of {others}")
     _settle_zeros(numbers, layout, zero_is_missing, notes)
-    feature_ids, sample_ids = map(list, by_orientation(layout.features, layout.row_ids, layout.column_ids))  # type: ignore[arg-type]
+    feature_ids, sample_ids = layout.row_ids.copy(), layout.column_ids.copy()
+    if layout.features == "columns":
+        feature_ids, sample_ids = sample_ids, feature_ids
     _report_cells(numbers, feature_ids, sample_ids, notes)
     labels = _groups(groups, group_column, layout, sample_ids, limits, notes)
     if layout.flags:

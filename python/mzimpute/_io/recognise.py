@@ -81,9 +81,13 @@ def recognise(source: Source, request: Request) -> tuple[Origin, Numbers]:
     if layout.features == "columns":
         numbers.values = np.ascontiguousarray(numbers.values.T)
         numbers.above = None if numbers.above is None else np.ascontiguousarray(numbers.above.T)
-        layout.sample_labels = {name: grid.column(at, layout.rows).to_list() for name, at in layout.label_columns.items()}
+        layout.sample_labels = {
+            name: grid.column(at, layout.rows).to_list() for name, at in layout.label_columns.items()
+        }
     else:
         layout.sample_labels = {name: [row[at] for at in layout.columns] for name, row in layout.label_rows.items()}
     layout.notes[:0] = notes
-    origin = Origin(source.kind, source.name, source.path, numbers.values, layout, grid, numbers.decimal, document, sheet)
+    origin = Origin(
+        source.kind, source.name, source.path, numbers.values, layout, grid, numbers.decimal, document, sheet
+    )
     return origin, numbers

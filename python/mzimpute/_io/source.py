@@ -116,7 +116,7 @@ def load(source: Readable, name: str, limits: Limits) -> Source:
     for magic, what in _UNREADABLE.items():
         if data.startswith(magic):
             raise DataError(f"the file is {what}")
-    kind = next((kind for magic, kind in _KINDS.items() if data.startswith(magic)), "text")
+    kind: Kind = next((kind for magic, kind in _KINDS.items() if data.startswith(magic)), "text")
     is_file = isinstance(location, str) and os.path.isfile(location)
     return Source(data, kind, name, Path(location).resolve() if is_file else None, limits)
 

@@ -14,7 +14,9 @@ MISSING = (
     *("-", "--", "---", "\u2013", "\u2014", ".", "?"),
 )
 BELOW_LIMIT = r"^(?:[<≤]=?\s*(?:[\d.,]|l?lo[dq]|[mi]?dl|[lr]l|na>|min|limit)|below\b)"
-ABOVE_RANGE = r"^(?:[>≥]=?\s*(?:[\d.,]|u?lo[lq]|ul|max|limit)|above\b|(?:uloq|aloq|alq|saturated|\+?inf|\+?infinity|∞)$)"
+ABOVE_RANGE = (
+    r"^(?:[>≥]=?\s*(?:[\d.,]|u?lo[lq]|ul|max|limit)|above\b|(?:uloq|aloq|alq|saturated|\+?inf|\+?infinity|∞)$)"
+)
 NUMBER_LIKE = r"^[+\-\x{2212}]?[.,]?[0-9](?:[0-9.,]|[\s'\x{2019}][0-9]{3})*(?:[eE][+\-\x{2212}]?[0-9]+)?$"
 
 # Names of columns and rows, as `words` spells them.
@@ -33,7 +35,8 @@ GROUP = (
     r"|diagnosis|disease|cohort)( name| label)?"
 )
 SAMPLE_FACT = (
-    rf"{GROUP}|{SAMPLE}|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order|(bio ?|tech ?)?rep(licate)?"
+    rf"{GROUP}|{SAMPLE}|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order"
+    r"|(bio ?|tech ?)?rep(licate)?"
     rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
     r"|time( ?point)?( [a-z]{1,4})?|days?|weeks?|visit|date|dose|dilution( factor)?|site|tissue|status|outcome|qc|id"
     r"|index|total|sum|tic"

@@ -63,7 +63,9 @@ def kind_for(name: str, origin: Origin | None) -> Kind:
     return kind
 
 
-def write(table: Table, target: str | os.PathLike[str] | IO[bytes] | IO[str], name: str | None, overwrite: bool) -> None:
+def write(
+    table: Table, target: str | os.PathLike[str] | IO[bytes] | IO[str], name: str | None, overwrite: bool
+) -> None:
     origin = table._origin
     name = name or name_of(target)
     kind = kind_for(name, origin)
@@ -170,18 +172,20 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
     if dialect.separator == " ":
         new = new.fill_null("NA")
     starts = np.searchsorted(columns, np.arange(len(layout.columns) + 1)).tolist()
-    for column, start, end in zip(layout.columns, starts, starts[1:], strict=False):
+    for index, start, end in zip(layout.columns, starts, starts[1:], strict=False):
         if end > start:
-            cells[column] = cells[column].clone().scatter(layout.rows[rows[start:end]], new[start:end])
+            cells[index] = cells[index].clone().scatter(layout.rows[rows[start:end]], new[start:end])
 
     frame = pl.DataFrame([column for column, kept in zip(cells, edit.columns, strict=True) if kept])
-    widths = None if grid.widths is None else np.cumsum(edit.columns)[grid.widths[edit.rows] - 1]
+    widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
     write_text(frame if edit.rows.all() else frame.filter(pl.Series(edit.rows)), dialect, widths, file)
 
 
 def _typed_frame(grid: Grid, layout: Layout, edit: Edit) -> pl.DataFrame:
     """The header and the table's rows. Typed columns that did not change stay as they are."""
-    numbers = dict(zip(layout.columns, zip(_columns(edit.values), edit.changed.any(axis=0), strict=True), strict=True))
+    numbers = dict(
+        zip(layout.columns, zip(_columns(edit.values), map(np.any, edit.changed.T), strict=True), strict=True)
+    )
     columns, names = [], []
     for column in np.flatnonzero(edit.columns).tolist():
         stored = grid.block(layout.rows, [column]).to_series()
