@@ -21,21 +21,31 @@ _KINDS = (
     ("polars", "DataFrame", "polars_frame"),
     ("pandas", "DataFrame", "pandas_frame"),
     ("mzimpute._table", "Table", "table"),
-    ("anndata", "AnnData", "annotated"),
     ("h5py", "Dataset", "hdf5"),
+    ("h5py", "Group", "hdf5"),
     ("scipy.sparse", "spmatrix", "sparse"),
     ("scipy.sparse", "sparray", "sparse"),
 )
 
 
-def unwrap(data: Any, features: Features = "rows") -> Unwrapped:
-    """Take the matrix out of any supported container."""
+def unwrap(data: Any, features: Features = "rows", layer: str | None = None) -> Unwrapped:
+    """Take the matrix out of any supported container. `layer` picks one of an AnnData's, in place of its `X`."""
     if not isinstance(features, str) or features not in ("rows", "columns"):
         raise OptionError(f"features must be 'rows' or 'columns', got {features!r}")
     if isinstance(data, str | os.PathLike):
         raise DataError(f"expected a table, got the path {str(data)!r}: open it with mzimpute.read(path) first")
+    if _is(data, "anndata", "AnnData"):
+        from mzimpute._containers import annotated
+
+        return annotated.unwrap(data, layer)
+    if layer is not None:
+        raise OptionError(f"layer={layer!r} was given, but only an AnnData has layers, not a {type(data).__name__}")
     for library, name, module in _KINDS:
-        if isinstance(data, getattr(sys.modules.get(library), name, ())):
+        if _is(data, library, name):
             unwrapped: Unwrapped = importlib.import_module(f"{__name__}.{module}").unwrap(data, features)
             return unwrapped
     return unwrap_array(data, features)
+
+
+def _is(data: Any, library: str, name: str) -> bool:
+    return isinstance(data, getattr(sys.modules.get(library), name, ()))

@@ -32,6 +32,7 @@ class Unwrapped:
         groups: The sample labels that the container carries, if any.
         held: Gaps that must never be filled, such as values above the range of an assay.
         holds_negatives: Whether values that have no log are hidden from the method and kept, rather than refused.
+        implicit_zeros: Whether it is sparse and leaves cells unstored, which may mean zero or not detected.
     """
 
     values: Floats
@@ -43,6 +44,16 @@ class Unwrapped:
     groups: Labels = None
     held: Mask | None = None
     holds_negatives: bool = False
+    implicit_zeros: bool = False
+
+    def require_meaning_of_zeros(self, zero_is_missing: bool) -> None:
+        """Refuse to guess what the unstored cells of a sparse matrix are."""
+        if self.implicit_zeros and not zero_is_missing:
+            raise DataError(
+                "the matrix is sparse, and a cell that it does not store may be a zero or a gap. Pass "
+                "zero_is_missing=True if a zero means 'not detected', or make it dense with .toarray() "
+                "if zeros are values"
+            )
 
     def oriented(self, array: NDArray[Any]) -> NDArray[Any]:
         """Turn a features x samples array the way the container is."""
@@ -65,9 +76,16 @@ def canonical(array: NDArray[Any], features: Features) -> Floats:
     """Return `array` as aligned, C-contiguous float64 with features in rows, copying only if it must."""
     if array.size == 0:
         raise DataError(f"the table is empty: it has {array.shape[0]} rows and {array.shape[1]} columns of numbers")
-    reserve(8.0 * _COPIES * array.size, f"a table of {array.shape[0]:,} x {array.shape[1]:,}")
+    require_room(array.shape)
     with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinity, which is refused with its place
         return np.require(array if features == "rows" else array.T, np.float64, ["C", "A", "E"])
+
+
+def require_room(shape: tuple[int, ...]) -> None:
+    """Refuse what is no matrix or cannot fit, before it is read or made dense."""
+    if len(shape) != 2:
+        raise DataError(f"expected a table of 2 dimensions, got {len(shape)} (shape {shape})")
+    reserve(8.0 * _COPIES * shape[0] * shape[1], f"a table of {shape[0]:,} x {shape[1]:,}")
 
 
 def by_orientation(features: Features, rows: Labels, columns: Labels) -> tuple[Labels, Labels]:
