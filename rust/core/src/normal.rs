@@ -81,7 +81,7 @@ mod tests {
     fn the_hazard_is_continuous_and_finite_in_the_tail() {
         assert!((hazard(0.0) - 2.0 / ROOT_2_PI).abs() < 1e-15);
         assert!((hazard(25.0) / (pdf(25.0) / cdf(-25.0)) - 1.0).abs() < 1e-12);
-        assert!((hazard(1e3) - 1000.000_999_998).abs() < 1e-9);
+        assert!((hazard(1e3) - 1_000.000_999_998).abs() < 1e-9);
     }
 
     #[test]

@@ -1,0 +1,254 @@
+//! Maximum likelihood for a multivariate normal by EM (Schafer 1997), then a fill from each conditional distribution.
+//!
+//! With few observations per variable the likelihood has no maximum, and EM runs towards a singular covariance.
+//! Each M-step then moves the correlations a share `shrinkage` of the way to their mean, as in Ledoit and Wolf's
+//! constant-correlation target. That keeps the variances, and the strong correlation that all samples share.
+//!
+//! A conditional draw is an unconditional draw z plus the conditional mean of y - z, so it needs no further factorisation.
+
+use faer::{Mat, MatMut, MatRef, Side};
+use rand::RngExt as _;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+
+use super::anderson::{Anderson, MEMORY};
+use super::conditional::{Normal, SQUARES};
+use super::gaps::{Gaps, into_table, moments, standardise};
+use super::linalg::{as_faer, gram, mirror_lower, multiply};
+use super::vector::add_scaled;
+use super::{breakdown, report_progress};
+use crate::error::require;
+use crate::survey::Survey;
+use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
+
+/// Added to each standardised variance, so that a constant variable has one.
+const FLOOR: f64 = 1e-12;
+/// A covariance is singular if the other variables explain all but this share of one's variance.
+const UNEXPLAINED: f64 = 1e-7;
+/// The first steps are far from linear, and are not accelerated.
+const PLAIN_STEPS: usize = 3;
+/// The most variables that may outnumber the observations: their covariance is then larger than the table.
+const MOST_SURPLUS_VARIABLES: usize = 2500;
+
+/// The options of [`mle`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct MleOptions {
+    /// Whether to fill with a draw from the conditional distribution, or with its mean.
+    pub draw: bool,
+    /// From 0 to 1. By default 0 if the covariance can be estimated, and else the variables' share of
+    /// variables plus observations, at most one half.
+    pub shrinkage: Option<f64>,
+    /// EM stops when no mean or covariance of the standardised variables moves more than this.
+    pub tolerance: f64,
+    /// The most EM steps.
+    pub max_steps: usize,
+    /// The observations; by default the longer side.
+    pub along: Option<Along>,
+}
+
+impl Default for MleOptions {
+    fn default() -> Self {
+        Self { draw: true, shrinkage: None, tolerance: 1e-4, max_steps: 1000, along: None }
+    }
+}
+
+/// Fills gaps from a fitted multivariate normal. The details are `mean`, `covariance`, `shrinkage` and `steps`.
+pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
+    let MleOptions { shrinkage, tolerance, max_steps, .. } = *options;
+    require(
+        shrinkage.is_none_or(|share| (0.0..=1.0).contains(&share)),
+        "shrinkage",
+        "from 0 to 1",
+        shrinkage.unwrap_or(0.0),
+    )?;
+    require(tolerance >= 0.0, "tolerance", "at least 0", tolerance)?;
+    require(max_steps > 0, "max_steps", "at least 1", max_steps)?;
+    let survey = Survey::of_usable(table)?;
+    let along =
+        options.along.unwrap_or(if table.rows() < table.cols() { Along::Samples } else { Along::Features });
+    let (count, size, noun) =
+        (survey.per(along).len(), survey.per(along.across()).len(), along.across().noun());
+    if size > count.max(MOST_SURPLUS_VARIABLES) {
+        return Err(Error::Data(format!(
+            "mle would estimate the covariance of {size} {noun}s from only {count} {}s: \
+             use along=\"{noun}s\", or bpca, which needs no covariance matrix",
+            along.noun()
+        )));
+    }
+    run.reserve(
+        8.0 * (SQUARES + MEMORY as f64) * (size as f64).powi(2),
+        &format!("the covariance of {size} {noun}s"),
+    )?;
+
+    let mut data = along.orient(table);
+    let gaps = Gaps::of(data.view());
+    let scales: Vec<_> =
+        moments(data.view(), Along::Samples, run)?.iter().map(|line| (line.mean, line.sd())).collect();
+    standardise(&mut data, |_, col| scales[col]);
+    let needed = (size as f64 / (size + count) as f64).min(0.5);
+    let first = shrinkage.unwrap_or(if survey.observed() > 2 * size * size { 0.0 } else { needed });
+    let mut fit = Fit::run(&mut data, &gaps, first, options, run)?;
+    if fit.is_none() && shrinkage.is_none() && first == 0.0 {
+        fit = Fit::run(&mut data, &gaps, needed, options, run)?;
+    }
+    let Fit { normal, shrinkage: used, steps, converged } = fit.ok_or_else(|| {
+        Error::Data(format!("the covariance of the {noun}s is singular: raise shrinkage, or leave it unset"))
+    })?;
+    if options.draw {
+        draw(&mut data, &gaps, &normal, run)?;
+    } else {
+        normal.complete(&mut data, &gaps, run)?.ok_or_else(breakdown)?;
+    }
+    gaps.update(&mut data, |_, col, value| scales[col].0 + scales[col].1 * value);
+
+    let mean = scales.iter().zip(&normal.mean).map(|((centre, scale), mean)| centre + scale * mean).collect();
+    let entry = |cell: usize| {
+        normal.covariance[(cell % size, cell / size)] * (scales[cell % size].1 * scales[cell / size].1)
+    };
+    let covariance = Matrix::new((0..size * size).map(entry).collect(), size, size)?;
+    let flat = scales.iter().zip(survey.per(along.across())).filter(|(scale, _)| scale.1 == 0.0);
+    let mut imputed = Imputed::new(into_table(data, table, along))
+        .with("mean", Detail::Per(along.across(), mean))
+        .with("covariance", Detail::Matrix([Some(along.across()); 2], covariance))
+        .with("shrinkage", Detail::Number(used))
+        .with("steps", Detail::Count(steps))
+        .noting(
+            flat.map(|(_, seen)| count - seen).sum(),
+            "cell",
+            &format!("got the only value of their {noun}, which has no spread"),
+        );
+    if shrinkage.is_none() && used > 0.0 {
+        let fate = format!(
+            "came from a covariance with shrinkage {used:.3}, as that of the {size} {noun}s is singular or nearly so"
+        );
+        imputed = imputed.noting(gaps.total(), "cell", &fate);
+    }
+    if !converged {
+        imputed
+            .warnings
+            .push(format!("EM had not converged after {steps} steps: raise max_steps, or set shrinkage"));
+    }
+    Ok(imputed)
+}
+
+struct Fit {
+    normal: Normal,
+    shrinkage: f64,
+    steps: usize,
+    converged: bool,
+}
+
+impl Fit {
+    /// EM on standardised `data`, from independent variables. None if the covariance becomes singular.
+    fn run(
+        data: &mut Matrix,
+        gaps: &Gaps,
+        shrinkage: f64,
+        options: &MleOptions,
+        run: &Run,
+    ) -> Result<Option<Self>> {
+        let (count, size) = (data.view().rows() as f64, data.view().cols());
+        let mut normal = Normal {
+            mean: vec![0.0; size],
+            covariance: Mat::identity(size, size),
+            precision: Mat::identity(size, size),
+        };
+        let (mut steps, mut change, mut anderson) = (0, f64::INFINITY, Anderson::default());
+        while steps < options.max_steps && change > options.tolerance {
+            let Some(mut covariance) = normal.complete(data, gaps, run)? else { return Ok(None) };
+            covariance += gram(as_faer(data.view()), run)?;
+            let mut mean = vec![0.0; size];
+            data.view().iter_rows().for_each(|row| add_scaled(&mut mean, 1.0 / count, row));
+            for col in 0..size {
+                let column = covariance.col_as_slice_mut(col);
+                column
+                    .iter_mut()
+                    .zip(&mean)
+                    .for_each(|(entry, other)| *entry = *entry / count - other * mean[col]);
+                column[col] += FLOOR;
+            }
+            if shrinkage > 0.0 {
+                shrink(&mut covariance, shrinkage);
+            }
+            let (point, value) = (pack(&normal.mean, &normal.covariance), pack(&mean, &covariance));
+            change = value.iter().zip(&point).map(|(new, old)| (new - old).abs()).fold(0.0, f64::max);
+            steps += 1;
+            let is_regular = |next: &Normal| {
+                let inflation = |col| next.precision[(col, col)] * next.covariance[(col, col)];
+                shrinkage > 0.0 || (0..size).all(|col| inflation(col) < 1.0 / UNEXPLAINED)
+            };
+            let is_last = steps == options.max_steps || change <= options.tolerance;
+            let proposal =
+                if is_last || steps <= PLAIN_STEPS { None } else { anderson.propose(&point, value) };
+            let ahead = proposal.and_then(|proposal| unpack(&proposal, size)).filter(is_regular);
+            if ahead.is_none() {
+                anderson.forget();
+            }
+            let Some(next) = ahead.or_else(|| Normal::new(mean, covariance).filter(is_regular)) else {
+                return Ok(None);
+            };
+            normal = next;
+            // The change falls geometrically, so its log measures the way done.
+            let share = (change.ln() / options.tolerance.ln()).max(0.0).powi(2);
+            report_progress(run, 0.95 * share.max(steps as f64 / options.max_steps as f64))?;
+        }
+        Ok(Some(Self { normal, shrinkage, steps, converged: change <= options.tolerance }))
+    }
+}
+
+/// The parameters as one vector: the mean, then the lower triangle of the covariance.
+fn pack(mean: &[f64], covariance: &Mat<f64>) -> Vec<f64> {
+    let mut packed = mean.to_vec();
+    (0..mean.len()).for_each(|col| packed.extend_from_slice(&covariance.col_as_slice(col)[col..]));
+    packed
+}
+
+fn unpack(packed: &[f64], size: usize) -> Option<Normal> {
+    let ((mean, mut rest), mut covariance) = (packed.split_at(size), Mat::zeros(size, size));
+    for col in 0..size {
+        covariance.col_as_slice_mut(col)[col..].copy_from_slice(rest.split_off(..size - col)?);
+    }
+    mirror_lower(covariance.as_mut());
+    Normal::new(mean.to_vec(), covariance)
+}
+
+fn shrink(covariance: &mut Mat<f64>, share: f64) {
+    let size = covariance.nrows();
+    let sds: Vec<f64> = (0..size).map(|col| covariance[(col, col)].sqrt()).collect();
+    let correlations = |col: usize| {
+        covariance.col_as_slice(col)[..col].iter().zip(&sds).map(|(entry, sd)| entry / sd).sum::<f64>()
+            / sds[col]
+    };
+    let pairs = (size * (size - 1) / 2).max(1) as f64;
+    let common = ((0..size).map(correlations).sum::<f64>() / pairs).clamp(0.0, 0.999);
+    for col in 0..size {
+        let column = covariance.col_as_slice_mut(col);
+        let variance = column[col];
+        column
+            .iter_mut()
+            .zip(&sds)
+            .for_each(|(entry, sd)| *entry += share * (common * (sd * sds[col]) - *entry));
+        column[col] = variance;
+    }
+}
+
+/// Sets the gaps of `data` to draws from their conditional distributions.
+fn draw(data: &mut Matrix, gaps: &Gaps, normal: &Normal, run: &Run) -> Result<()> {
+    const ROWS: usize = 64;
+    let (count, size) = (data.view().rows(), data.view().cols());
+    let cholesky = normal.covariance.llt(Side::Lower).map_err(|_| breakdown())?;
+    let mut noise = Matrix::filled(count, size, 0.0);
+    let blocks =
+        noise.as_mut_slice().par_chunks_mut(ROWS * size).zip(data.as_mut_slice().par_chunks_mut(ROWS * size));
+    blocks.enumerate().try_for_each(|(block, (noise, values))| {
+        let (mut rng, rows) = (run.rng(&[block as u64]), noise.len() / size);
+        let white: Vec<f64> = (0..noise.len()).map(|_| rng.sample(StandardNormal)).collect();
+        let white = MatRef::from_column_major_slice(&white, size, rows);
+        multiply(MatMut::from_column_major_slice_mut(noise, size, rows), cholesky.L(), white);
+        add_scaled(values, -1.0, noise);
+        run.check()
+    })?;
+    normal.complete(data, gaps, run)?.ok_or_else(breakdown)?;
+    gaps.update(data, |row, col, value| value + noise.view().at(row, col));
+    Ok(())
+}
