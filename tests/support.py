@@ -51,7 +51,10 @@ LEAVE_GAPS = {"none", "nbavg"}
 
 
 def quick_options(method, features):
-    """The options that a method cannot do without."""
-    return {"mai": {"trees": 10}, "constant": {"value": 1.5}, "mixed": {"randna": np.arange(features) % 3 > 0}}.get(
-        method, {}
-    )
+    """The options that a method cannot do without, or that keep it quick."""
+    return {
+        "constant": {"value": 1.5},
+        "mai": {"trees": 10},
+        "mixed": {"randna": np.arange(features) % 3 > 0},
+        "rf": {"trees": 10},
+    }.get(method, {})

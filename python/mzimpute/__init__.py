@@ -15,6 +15,8 @@ if _typing.TYPE_CHECKING:
     from mzimpute._classify import Classification, classify_missing
     from mzimpute._evaluation import Evaluation, evaluate
     from mzimpute._filter import filter_features
+    from mzimpute._io import read
+    from mzimpute._table import Table
 
 __all__ = [
     "CapacityError",
@@ -28,6 +30,7 @@ __all__ = [
     "MzimputeError",
     "Option",
     "OptionError",
+    "Table",
     "__version__",
     "classify_missing",
     "evaluate",
@@ -38,6 +41,7 @@ __all__ = [
     "methods",
     "metrics",
     "plot",
+    "read",
     "register",
     "simulate",
 ]

@@ -51,6 +51,7 @@ def impute(
     method: MethodLike = DEFAULT_METHOD,
     *,
     features: Features = "rows",
+    layer: str | None = None,
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
@@ -66,6 +67,7 @@ def impute(
             masked cells are missing. Columns of a frame that are not numeric pass through.
         method: A name from `methods()`, or a function as `register` describes it.
         features: "rows" or "columns". A `Table` and an AnnData know their own.
+        layer: The layer of an AnnData to fill, instead of `X`.
         log: True takes log2, imputes and transforms back. False uses the values as given. "auto" takes the log
             if the method assumes log data and the values look like raw intensities or concentrations.
         zero_is_missing: Whether a zero is a gap.
@@ -92,6 +94,7 @@ def impute(
         data,
         method,
         features=features,
+        layer=layer,
         log=log,
         zero_is_missing=zero_is_missing,
         groups=groups,
@@ -107,6 +110,7 @@ def impute_detailed(
     method: MethodLike = DEFAULT_METHOD,
     *,
     features: Features = "rows",
+    layer: str | None = None,
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
@@ -117,7 +121,7 @@ def impute_detailed(
 ) -> Imputation[Data]:
     """As `impute`, but return an `Imputation`: the table with its mask, uncertainties, notes and parameters."""
     entry, options = resolve(method, options)
-    table = unwrap(data, features)
+    table = unwrap(data, features, layer)
     with reporting(progress, entry.name) as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(

@@ -36,6 +36,7 @@ def prepare(
         raise OptionError(f"log must be True, False or 'auto', got {log!r}")
     if not isinstance(zero_is_missing, bool | np.bool_):
         raise OptionError(f"zero_is_missing must be True or False, got {zero_is_missing!r}")
+    table.require_meaning_of_zeros(zero_is_missing)
     values = np.where(table.values == 0, np.nan, table.values) if zero_is_missing else table.values
     survey = Survey.of(values, runtime)
     if survey.min == -np.inf or survey.max == np.inf:

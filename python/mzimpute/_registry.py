@@ -15,7 +15,7 @@ from mzimpute._options import checked
 
 MethodLike: TypeAlias = str | Method | Callable[..., Any]
 
-DEFAULT_METHOD = "knn_tn"
+DEFAULT_METHOD = "adaptive"
 
 _registry: dict[str, Method] = {method.name: method for method in BUILT_IN}
 
@@ -87,7 +87,7 @@ def resolve(method: MethodLike, given: Options) -> tuple[Method, dict[str, Any]]
     return entry, options
 
 
-_COMMON_ARGUMENTS = ("features", "log", "zero_is_missing", "groups", "seed", "threads", "progress")
+_COMMON_ARGUMENTS = ("features", "layer", "log", "zero_is_missing", "groups", "seed", "threads", "progress")
 
 # Aliases that stand for a method with an option set.
 _IMPLIED_OPTIONS: dict[str, Options] = {"mle2": {"draw": False}}
