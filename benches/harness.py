@@ -6,11 +6,15 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+import mzimpute as mz
 
 THREADS = 2
 
@@ -40,16 +44,48 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def required_options(method: str, features: int) -> dict[str, Any]:
+    """The options without which a method does not run."""
+    return {"constant": {"value": 0.0}, "mixed": {"randna": np.arange(features) % 2 == 0}}.get(method, {})
+
+
+def seconds_or_cancelled(table: NDArray[np.float64], method: str, patience: float, **options: Any) -> float | None:
+    """The best of up to five calls within half a second; None if one call outlasts `patience`."""
+    start, times = time.perf_counter(), []
+
+    def watch(share: float) -> None:
+        if share < 1 and time.perf_counter() - start > patience:
+            raise TimeoutError
+
+    try:
+        while len(times) < 5 and time.perf_counter() - start < 0.5:
+            times.append(best_time(lambda: mz.impute(table, method, threads=THREADS, progress=watch, **options), 1))
+    except TimeoutError:
+        return None
+    return min(times)
+
+
+@contextmanager
+def memory_growth() -> Iterator[Callable[[], int]]:
+    """Gives a function that tells, after the block, by how many bytes it raised the peak. Linux only."""
+
+    def status(field: str) -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    yield lambda: peak - before
+    peak = status("VmHWM")
+
+
 def peak_memory(method: str, features: int, samples: int) -> float:
-    """The peak memory of one call in a fresh process, the input included, as a multiple of the input. Linux only."""
+    """The peak memory of one call in a fresh process, the input included, as a multiple of the input."""
     script = f"""
-import re, harness, mzimpute as mz
-kilobytes = lambda field: int(re.search(field + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
+import harness, mzimpute
 table = harness.block_table({features}, {samples})[1]
-open("/proc/self/clear_refs", "w").write("5")
-before = kilobytes("VmRSS")
-mz.impute(table, {method!r}, threads={THREADS})
-print(1 + 1024 * (kilobytes("VmHWM") - before) / table.nbytes)
+with harness.memory_growth() as growth:
+    mzimpute.impute(table, {method!r}, threads={THREADS})
+print(1 + growth() / table.nbytes)
 """
     return float(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent))
 
