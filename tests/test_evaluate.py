@@ -218,3 +218,33 @@ def test_progress_rises_to_one_and_nothing_is_printed(capfd):
 def test_mistakes_are_refused_before_any_work(arguments, message):
     with pytest.raises(mz.MzimputeError, match=message):
         evaluate(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "best"),
+    [(mz.simulate.random_gaps(TRUTH, 0.15), "mean"), (mz.simulate.censored_gaps(TRUTH, 0.4), "single")],
+)
+def test_by_default_the_tables_own_gaps_are_imitated_and_the_limits_are_stated(gaps, best):
+    found = mz.evaluate(gaps.data, ["mean", "single"], repeats=2)
+    assert found.results["scenario"].unique().to_list() == ["own"]
+    assert found.results["hidden"].mean() == pytest.approx(gaps.hidden.mean(), abs=0.01)
+    assert found.best == best
+    assert any("cannot show the error in the real gaps" in note for note in found.notes)
+
+
+def test_the_imitation_follows_a_shared_limit_and_a_poor_sample():
+    def hidden_cells(holed):
+        seen = []
+        mz.evaluate(holed, lambda values: seen.append(np.isnan(values)) or TRUTH, repeats=1, levels=0.1)
+        return seen[0] & ~np.isnan(holed)
+
+    limited = mz.simulate.limit_gaps(TRUTH, 0.08).data
+    assert np.median(TRUTH[hidden_cells(limited)]) < np.quantile(TRUTH, 0.25)
+    poor = np.where(np.random.default_rng(1).random(TRUTH.shape) < [0.5, *[0.03] * 23], np.nan, TRUTH)
+    assert hidden_cells(poor).sum(axis=0).argmax() == 0
+
+
+def test_the_default_methods_all_run():
+    found = mz.evaluate(np.exp2(log_table(40, 8)), repeats=1)
+    assert {"adaptive", "rf", "mai", "mai: best possible", "half_min"} < set(found.ranking["method"])
+    assert found.results["rmse"].is_finite().all(ignore_nulls=False)

@@ -5,10 +5,13 @@ import os
 import signal
 import threading
 
+import polars as pl
 import pytest
+from click.testing import CliRunner
 from polars.testing import assert_frame_equal
 
 import mzimpute as mz
+from mzimpute._cli import commands
 
 distributed = pytest.importorskip("distributed")
 
@@ -50,6 +53,17 @@ def test_the_results_are_those_of_one_machine_even_if_a_worker_dies(cluster, tmp
     assert (remote.recommendation, remote.notes) == (local.recommendation, local.notes)
     assert remote.ranking["failures"].to_list() == [0, 0, 0, 6]
     assert any(0 < share < 1 for share in shares)
+
+
+def test_the_command_line_takes_the_scheduler(cluster):
+    arguments = ["evaluate", "-", "-m", "adaptive,min_det", "--scenarios", "mixed", "--repeats", "2", "-q", "-o", "-"]
+    text = pl.DataFrame(TRUTH).insert_column(0, pl.Series("id", [f"f{i}" for i in range(60)])).write_csv()
+    local, remote = (
+        CliRunner().invoke(commands, arguments + more, input=text).stdout
+        for more in ([], ["--scheduler", cluster.scheduler_address])
+    )
+    assert local.count("\n") == 5
+    assert remote == local
 
 
 def test_the_callers_client_stays_open_after_a_cancelled_run(cluster):

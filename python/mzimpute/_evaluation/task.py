@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from mzimpute._errors import DataError, counted
 from mzimpute._evaluation.scenarios import SCENARIOS, Pattern, features_to_keep, hide
 from mzimpute._gaps import CENSORED, KEPT
 from mzimpute._method import Fill, Floats, Mask, Method, Problem
+from mzimpute._methods.mai import mai
 from mzimpute._registry import resolve
 from mzimpute._runtime import Report, Runtime
 from mzimpute._solve import solve, subset
@@ -143,6 +145,8 @@ def _case(study: Study, task: Task, rng: np.random.Generator) -> _Case:
 def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> tuple[Fill, bool]:
     """As `impute`, but warnings are returned rather than issued, and the fill stays on the method's scale."""
     method, options = resolve(contender.method, {})[0], contender.options
+    if method.name == "mai" and isinstance(contender.method, str):
+        method = replace(method, _fill=functools.partial(mai, keep_parents=True))
     if not case.kept.all():
         options = dict(
             subset(method, Problem(study.values), options, (case.kept, np.ones(case.values.shape[1], bool)))[1]

@@ -1,3 +1,79 @@
-from mzimpute._method import Method
+"""Mechanism-aware imputation: classify each gap, then take it from the method made for its kind."""
 
-METHODS: tuple[Method, ...] = ()
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mzimpute._method import Fill, Method, Options, Problem
+from mzimpute._methods.mixed import _account_for, _fill_side, _logged, _Side, _wants_log
+from mzimpute._options import Option
+
+_SIDES = ("mcar", "mnar")
+_PAPER_COMPONENTS = 2
+# Where the classifier and each side end, as shares of the progress.
+_STAGES = (0.3, 0.9, 1.0)
+
+
+def _side(key: str, problem: Problem, options: Options) -> _Side:
+    side = _Side.of(key, problem, {**options, "along": None})
+    if side.method.name == "bpca" and side.options["components"] is None:
+        return replace(side, options={**side.options, "components": _PAPER_COMPONENTS})
+    return side
+
+
+def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fill:
+    """With `keep_parents`, the detail "parents" holds both sides' whole fills, from which the paper's bounds come."""
+    from mzimpute._classify import classify  # only now, to keep the package's import cheap
+
+    sides, gaps = [_side(key, problem, options) for key in _SIDES], np.isnan(problem.values)
+    first = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
+    verdict = classify(_logged(first) if _wants_log(first) else first, options["trees"])
+    probability = verdict.at_gaps(problem.values)
+    censored = probability > 0.5
+
+    result = Fill(problem.values.copy(), below_limit=probability, notes=verdict.notes, details=dict(verdict.mixture))
+    result.options["log"] = problem.logged or _wants_log(problem)
+    parents, left = [], np.zeros_like(gaps)
+    for place, (side, wanted) in enumerate(zip(sides, (gaps & ~censored, censored), strict=True)):
+        result.options[f"{side.key}_options"] = dict(side.options)
+        if wanted.any() or keep_parents:
+            # It shares its notes, warnings, details and options with the result.
+            parent = replace(result, values=problem.values.copy())
+            part = replace(problem, runtime=problem.runtime.part(*_STAGES[place : place + 2]))
+            _fill_side(side, part, gaps, None, parent)
+            result.values[wanted] = parent.values[wanted]
+            parents.append(parent.values)
+            if not side.method._may_leave_gaps:
+                left |= wanted & np.isnan(parent.values)
+    if left.any():
+        result.warnings.insert(0, _account_for(left, gaps))
+    probability[np.isnan(result.values)] = np.nan
+    result.details["censored"], result.detail_axes["censored"] = probability > 0.5, (0, 1)
+    if keep_parents:
+        result.details["parents"] = parents
+    return result
+
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "mai",
+        "Labels each gap as random or censored with a random forest, and fills each kind with its own method.",
+        "both",
+        mai,
+        citation="Dekermanjian et al. 2022, BMC Bioinformatics 23:179, doi:10.1186/s12859-022-04659-1",
+        options=(
+            Option("mcar", object, "rf", "The method for gaps labelled random.", aliases=("MCAR_algorithm",)),
+            Option("mnar", object, "single", "The method for gaps labelled censored.", aliases=("MNAR_algorithm",)),
+            Option("mcar_options", object, None, "A dict of options for mcar."),
+            Option("mnar_options", object, None, "A dict of options for mnar."),
+            Option("trees", int, 300, "The trees of the classifier.", minimum=1),
+        ),
+        random=True,
+        # As in `mixed`, each side settles the log and the empty lines for itself.
+        assumes_log=False,
+        _needs="nothing",
+        _may_leave_gaps=True,
+    ),
+)

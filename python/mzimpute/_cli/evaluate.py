@@ -1,0 +1,111 @@
+"""`mzimpute evaluate`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import mzimpute as mz
+from mzimpute._cli.impute import _check_paths, _write
+from mzimpute._cli.messages import printable, say
+from mzimpute._cli.options import Command, _value, read_input, reading_options, run_options
+from mzimpute._errors import OptionError
+
+
+@click.command("evaluate", cls=Command)
+@click.argument("source", metavar="INPUT")
+@click.option(
+    "-m",
+    "--method",
+    "--methods",
+    "methods",
+    metavar="NAME[:OPTION=VALUE...]",
+    multiple=True,
+    help="A method to compare, such as knn_tn:k=5, or plain names with commas between. May repeat. "
+    "Default: about a dozen that cover every kind of gap.",
+)
+@click.option(
+    "--scenarios",
+    metavar="NAME,...",
+    help="How to hide values: own, random, censored, detection_limit, mixed, soft_limit. "
+    "Default: own, which imitates the table's gaps, or all others for a complete table.",
+)
+@click.option("--levels", metavar="SHARE,...", help="The shares to hide, up to 0.6. Default: about the table's own.")
+@click.option("--repeats", metavar="N", type=int, default=5, show_default=True, help="Draws of each case.")
+@click.option(
+    "--measure",
+    metavar="NAME",
+    default="rmse",
+    show_default=True,
+    help="What to rank by: rmse, nrmse, standardized_nrmse, sum_of_ranks or pca_procrustes; "
+    "with groups also pls_procrustes, log_p_correlation or mlci.",
+)
+@click.option(
+    "--min-present",
+    metavar="SHARE",
+    type=click.FloatRange(0, 1),
+    help="First drop the features with a value in less than this share of the samples (of every group, if any).",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@click.option("-o", "--output", metavar="FILE", help="Write every result as .csv or .tsv; '-' is standard output.")
+@click.option("-q", "--quiet", is_flag=True, help="Print only the result and errors.")
+@reading_options
+@run_options
+def command(
+    source: str,
+    methods: tuple[str, ...],
+    scenarios: str | None,
+    levels: str | None,
+    min_present: float | None,
+    output: str | None,
+    quiet: bool,
+    reading: dict[str, Any],
+    run: dict[str, Any],
+    **design: Any,
+) -> None:
+    """Hide values in INPUT ('-' for standard input), let each method fill them, and print the ranking."""
+    from mzimpute._io.results import reading_lines
+
+    tell = (lambda *lines: None) if quiet else say
+    entries = [entry for text in methods for entry in _entries(text)]
+    if output is not None:
+        if output != "-" and not output.lower().endswith((".csv", ".tsv")):
+            raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
+        _check_paths(source, {"output": output}, reading.get("groups"), False)
+
+    table = read_input(source, reading)
+    tell(*reading_lines(table))
+    if min_present is not None:
+        table = mz.filter_features(table, min_present, verbose=not quiet)
+    evaluation = mz.evaluate(
+        table,
+        entries or None,
+        scenarios=None if scenarios is None else _names(scenarios),
+        levels=None if levels is None else _value(levels),
+        progress=False if quiet else None,
+        **design,
+        **run,
+    )
+    # The ranking comes first, so that a failed write does not lose a long run.
+    if output != "-" or not quiet:
+        click.echo("\n".join(map(printable, str(evaluation).splitlines())), err=output == "-")
+    if output is not None:
+        _write(output, evaluation.results.write_csv(separator="\t" if output.lower().endswith(".tsv") else ","), False)
+        if output != "-":
+            tell(f"Wrote {output}")
+    if evaluation.best is None:
+        raise mz.DataError("no method could be scored")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _entries(text: str) -> list[tuple[str, dict[str, Any]]]:
+    names, *settings = text.split(":")
+    pairs = [setting.partition("=") for setting in settings]
+    if not all(name and sign for name, sign, _ in pairs):
+        raise OptionError(f"a method's options are written NAME:OPTION=VALUE:OPTION=VALUE, got {text!r}")
+    options = {name.replace("-", "_"): _value(value) for name, _, value in pairs}
+    return [(name, options) for name in _names(names)]
