@@ -31,12 +31,13 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
     first = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
     verdict = classify(_logged(first) if _wants_log(first) else first, options["trees"])
     probability = verdict.at_gaps(problem.values)
-    censored = probability > 0.5
+    probability[:, gaps.all(axis=0)] = np.nan
 
     result = Fill(problem.values.copy(), below_limit=probability, notes=verdict.notes, details=dict(verdict.mixture))
     result.options["log"] = problem.logged or _wants_log(problem)
-    parents, left = [], np.zeros_like(gaps)
-    for place, (side, wanted) in enumerate(zip(sides, (gaps & ~censored, censored), strict=True)):
+    # The gaps of an empty feature or sample have no label.
+    parents, left = [], gaps & np.isnan(probability)
+    for place, (side, wanted) in enumerate(zip(sides, (probability <= 0.5, probability > 0.5), strict=True)):
         result.options[f"{side.key}_options"] = dict(side.options)
         if wanted.any() or keep_parents:
             # It shares its notes, warnings, details and options with the result.
