@@ -40,6 +40,8 @@ def unwrap(data: Any, features: Features = "rows", layer: str | None = None) -> 
         return annotated.unwrap(data, layer)
     if layer is not None:
         raise OptionError(f"layer={layer!r} was given, but only an AnnData has layers, not a {type(data).__name__}")
+    if _is(data, "polars", "LazyFrame"):
+        raise DataError("expected a table, got a LazyFrame: call its collect() first")
     for library, name, module in _KINDS:
         if _is(data, library, name):
             unwrapped: Unwrapped = importlib.import_module(f"{__name__}.{module}").unwrap(data, features)

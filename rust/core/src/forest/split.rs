@@ -7,8 +7,6 @@
 //! sort of plain integers orders all that a split needs, and the sums are exact in any order. Each variable
 //! takes one SIMD lane, in the sort and in the scan. Only the choice of a split sees the rounding.
 
-use std::array::from_fn;
-
 use super::network::Network;
 use super::ranks::{Key, LOAD_BITS, Ranks};
 
@@ -106,7 +104,7 @@ impl<K: Key> Search<K> {
     #[inline(always)]
     pub fn best(&mut self, question: &Question<K>, variables: &[u32]) -> Option<Split> {
         question.summary.loads(question.node, &mut self.loads);
-        let mut best = (-1.0, Split::default());
+        let mut best = (-1, Split::default());
         for block in variables.chunks(MOST_LANES) {
             match block.len() {
                 ..=4 => self.improve::<4>(question, block, &mut best),
@@ -114,7 +112,7 @@ impl<K: Key> Search<K> {
                 _ => self.improve::<MOST_LANES>(question, block, &mut best),
             }
         }
-        (best.0 >= 0.0).then_some(best.1)
+        (best.0 >= 0).then_some(best.1)
     }
 
     #[inline(always)]
@@ -122,13 +120,11 @@ impl<K: Key> Search<K> {
         &mut self,
         question: &Question<K>,
         block: &[u32],
-        best: &mut (f32, Split),
+        best: &mut (i32, Split),
     ) {
         let keys = self.sorted::<LANES>(question, block);
         let (gains, cuts) = scan(keys, question.summary.weight as i32, question.min_leaf as i32);
-        // Gains are -1 or not negative, so they order as their bits do.
-        let winner =
-            (0..block.len()).map(|lane| i64::from(gains[lane].to_bits() as i32) << 8 | (255 - lane as i64));
+        let winner = (0..block.len()).map(|lane| i64::from(gains[lane]) << 8 | (255 - lane as i64));
         let lane = 255 - (winner.fold(i64::MIN, i64::max) & 255) as usize;
         if gains[lane] > best.0 {
             let cut = cuts[lane] as usize;
@@ -196,7 +192,7 @@ fn filter<K: Key, const LANES: usize>(
     }
 }
 
-/// The node's keys in its own order. Spare lanes repeat the last variable.
+/// The node's keys in its own order. Spare lanes repeat the first variable.
 #[inline(always)]
 #[allow(unsafe_code)]
 fn gather<K: Key, const LANES: usize>(
@@ -205,7 +201,10 @@ fn gather<K: Key, const LANES: usize>(
     loads: &[u32],
     keys: &mut [[K; LANES]],
 ) {
-    let lines: [_; LANES] = from_fn(|lane| question.ranks.line(block[lane.min(block.len() - 1)]));
+    let mut lines = [question.ranks.line(block[0]); LANES];
+    for (line, &variable) in lines.iter_mut().zip(block) {
+        *line = question.ranks.line(variable);
+    }
     for ((key, drawn), &load) in keys.iter_mut().zip(question.node).zip(loads) {
         let row = drawn.row as usize;
         assert!(row < question.ranks.rows());
@@ -221,14 +220,16 @@ fn gather<K: Key, const LANES: usize>(
 }
 
 /// Each lane's largest s² / (L (W - L)), or -1 if it has no allowed cut, and the last item left of that cut.
+///
+/// Gains are given as their bits, which order as they do. Maxima, unlike branches, keep the loop in registers.
 #[inline(always)]
 fn scan<K: Key, const LANES: usize>(
     keys: &[[K; LANES]],
     total: i32,
     min_leaf: i32,
-) -> ([f32; LANES], [u32; LANES]) {
+) -> ([i32; LANES], [u32; LANES]) {
     let (mut sums, mut weights) = ([0i32; LANES], [0i32; LANES]);
-    let (mut gains, mut cuts) = ([-1f32; LANES], [0u32; LANES]);
+    let (mut gains, mut cuts) = ([-1i32; LANES], [0u32; LANES]);
     for (cut, (key, next)) in keys.iter().zip(&keys[1..]).enumerate() {
         for lane in 0..LANES {
             let (deviation, weight) = unpack(key[lane].low_bits());
@@ -238,9 +239,9 @@ fn scan<K: Key, const LANES: usize>(
             let (sum, left, right) = (sums[lane] as f32, weights[lane], total.wrapping_sub(weights[lane]));
             let gain = sum * sum / (left as f32 * right as f32);
             let allowed = (key[lane].rank() != next[lane].rank()) & (left.min(right) >= min_leaf);
-            let better = allowed & (gain > gains[lane]);
-            gains[lane] = if better { gain } else { gains[lane] };
-            cuts[lane] = if better { cut as u32 } else { cuts[lane] };
+            let gain = gain.to_bits() as i32 | -i32::from(!allowed);
+            cuts[lane] = cuts[lane].max(cut as u32 * u32::from(gain > gains[lane]));
+            gains[lane] = gains[lane].max(gain);
         }
     }
     (gains, cuts)

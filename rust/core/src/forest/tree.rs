@@ -196,16 +196,23 @@ impl<K: Key> Grower<K> {
             }
             return;
         };
-        let (threshold, ranks) = (forest.threshold(split), forest.ranks.line(split.variable));
-        let values = queries.variables.row(split.variable as usize);
-        let drawn_cut = drawn.0
-            + partition(&mut self.drawn[drawn.0..drawn.1], &mut self.spare_drawn, |drawn| {
-                ranks[drawn.row as usize].into() <= split.below
-            });
+        let ranks = forest.ranks.line(split.variable);
+        let rank = |row: u32| -> u32 { ranks[row as usize].into() };
+        let goes_left = |drawn: Drawn| rank(drawn.row) <= split.below;
+        let drawn_cut =
+            drawn.0 + partition(&mut self.drawn[drawn.0..drawn.1], &mut self.spare_drawn, goes_left);
+        // Ranks are in the cache and values seldom are. Only a query inside the cut needs the threshold.
+        let (here, spare) = (&mut self.asked[asked.0..asked.1], &mut self.spare_asked);
+        let inside = |row: u32| (split.below < rank(row)) & (rank(row) < split.above);
+        let ranked = std::ptr::eq(queries.variables.as_slice(), forest.variables.as_slice());
         let asked_cut = asked.0
-            + partition(&mut self.asked[asked.0..asked.1], &mut self.spare_asked, |(row, _)| {
-                values[row as usize] <= threshold
-            });
+            + if ranked && !here.iter().fold(false, |any, &(row, _)| any | inside(row)) {
+                partition(here, spare, |(row, _)| rank(row) <= split.below)
+            } else {
+                let (threshold, values) =
+                    (forest.threshold(split), queries.variables.row(split.variable as usize));
+                partition(here, spare, |(row, _)| values[row as usize] <= threshold)
+            };
         if asked_cut < asked.1 {
             self.pending.push(Pending {
                 drawn: (drawn_cut, drawn.1),
