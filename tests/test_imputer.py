@@ -34,7 +34,7 @@ def imputer(method, **params):
 
 def test_the_promised_methods_can_learn():
     promised = {"adaptive", "knn", "knn_tn", "knn_cr", "knn_eu", "ns_knn", "rf", "mean", "half_min", "qrilc"}
-    assert promised & set(BUILT_IN) <= set(LEARNERS)
+    assert promised <= set(LEARNERS)
 
 
 @fallbacks_allowed
@@ -123,7 +123,7 @@ def test_other_methods_say_so_at_fit(method):
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"tres": 3}, "Did you mean 'trees'"),
+        ({"treees": 3}, "Did you mean 'trees'"),
         ({"along": "samples"}, "only with along='features'"),
         ({"MARGIN": 2}, "only with along='features'"),
         ({"groups": [1]}, "leak"),

@@ -108,7 +108,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             problem = prepared.problem
             if not prepared.survey.per_sample.any():
                 raise DataError("the training samples have no value at all")
-            keep = _lines_to_keep(method, options, prepared.survey)
+            keep = _lines_to_keep(method, options, prepared.survey)[0], prepared.survey.per_sample > 0
             known, working = subset(method, problem, working_options(method, problem, options), keep)
             try:
                 state = _learner(method).learn(known, working)

@@ -16,7 +16,7 @@ def unwrap(data: Any, layer: str | None) -> Unwrapped:
     if layer is not None and layer not in layers:
         raise unknown("layer", layer, layers)
     require_room(data.shape)
-    data = data.to_memory() if data.isbacked else data
+    data = _in_memory(data) if data.isbacked else data
     matrix = data.X if layer is None else data.layers[layer]
     if matrix is None:
         raise DataError(f"the AnnData has no X: pass layer= with one of its layers ({', '.join(layers) or 'none'})")
@@ -39,3 +39,11 @@ def unwrap(data: Any, layer: str | None) -> Unwrapped:
         feature_ids=data.var_names.tolist(),
         sample_ids=data.obs_names.tolist(),
     )
+
+
+def _in_memory(backed: Any) -> Any:
+    was_open = backed.file.is_open
+    data = backed.to_memory()
+    if was_open and not backed.file.is_open:  # anndata closes it
+        backed.file.open()
+    return data
