@@ -25,11 +25,11 @@ def curved():
 
 def test_predictions_and_out_of_bag_error_agree_with_scikit_learn(curved):
     truth, holed = curved
-    theirs = RandomForestRegressor(400, max_features=3, oob_score=True, random_state=0)
+    # Enough trees that the seed moves a prediction by about 0.05 and the error by 1%; the target's sd is 2.2.
+    theirs = RandomForestRegressor(1600, max_features=3, oob_score=True, random_state=0)
     theirs.fit(truth[1:, :200].T, truth[0, :200])
-    ours = mz.impute_detailed(holed, "rf", along="features", trees=400, log=False)
-    # Two seeds of either forest differ by about 0.08; the target's sd is 2.3.
-    assert rms(ours.data[0, 200:] - theirs.predict(truth[1:, 200:].T)) < 0.11
+    ours = mz.impute_detailed(holed, "rf", along="features", trees=1600, log=False)
+    assert rms(ours.data[0, 200:] - theirs.predict(truth[1:, 200:].T)) < 0.07
     error = rms(theirs.oob_prediction_ - truth[0, :200])
     assert np.sqrt(ours.details["oob_mse"][0]) == pytest.approx(error, rel=0.04)
     assert np.isnan(ours.details["oob_mse"][1:]).all()
