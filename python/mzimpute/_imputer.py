@@ -82,7 +82,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         """Set parameters and options of the method. `fit` checks them."""
         own = self._get_param_names()
         self._options = {**self._options, **{name: value for name, value in params.items() if name not in own}}
-        vars(self).update({name: value for name, value in params.items() if name in own})
+        self.__dict__.update({name: value for name, value in params.items() if name in own})
         return self
 
     if not TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def fit(self, X: Any, y: Any = None) -> Imputer:
         """Learn from the training samples, samples x features."""
-        vars(self).pop("_learnt", None)
+        self.__dict__.pop("_learnt", None)
         method, options = self._resolve()
         table = self._unwrap(X, reset=True)
         with reporting(self.progress, method.name) as report:
