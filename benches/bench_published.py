@@ -1,6 +1,6 @@
-"""The substitutions, the censored and the latent methods: beside their originals, by size, and on real tables.
+"""The substitutions, the censored and the latent methods: beside their originals, and on real tables.
 
-Name sections to run only those: `python benches/bench_published.py pcamethods imputelcmd mle sizes growth real`.
+Name sections to run only those: `python benches/bench_published.py pcamethods imputelcmd mle real`.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 import mzimpute as mz
-from harness import THREADS, best_time, block_table, peak_memory, real_data, result, section
+from harness import THREADS, best_time, block_table, real_data, result, section
 
 Table = NDArray[np.float64]
 
@@ -128,25 +128,6 @@ def mle() -> None:
     result("10,000 x 24", duration(seconds), "under 2 s", seconds < 2)
 
 
-def sizes() -> None:
-    """The latent methods at 1,200 x 1,100 run for minutes, so mle and bpca are timed there per step."""
-    section("Time with 5%, 15% and 50% missing")
-    for shape in ((400, 50), (4000, 12), (5000, 200), (1200, 1100)):
-        tables = [block_table(*shape, missing)[1] for missing in (0.05, 0.15, 0.5)]
-        for method in (*QUICK, *LATENT):
-            steps = {"max_steps": 1} if method in ("mle", "bpca") and shape[1] > 1000 else {}
-            times = ", ".join(duration(timed(table, method, **steps)) for table in tables)
-            result(f"`{method}`, {shape[0]:,} x {shape[1]:,}{', start and one step' if steps else ''}", times)
-
-
-def growth() -> None:
-    section("Ten times the size: time at 5,000 x 200, 50,000 x 200 and 5,000 x 2,000")
-    tables = [block_table(*shape)[1] for shape in ((5000, 200), (50_000, 200), (5000, 2000))]
-    for method in (*QUICK, "svd"):
-        times = ", ".join(duration(timed(table, method)) for table in tables)
-        result(f"`{method}`", f"{times}; memory {peak_memory(method, 50_000, 200):.1f} x the input")
-
-
 def real() -> None:
     section("Real tables")
     for name in REAL:
@@ -166,6 +147,6 @@ def real() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mz.ImputationWarning)
-    sections = {part.__name__: part for part in (pcamethods, imputelcmd, mle, sizes, growth, real)}
+    sections = {part.__name__: part for part in (pcamethods, imputelcmd, mle, real)}
     for name in sys.argv[1:] or sections:
         sections[name]()

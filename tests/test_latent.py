@@ -72,8 +72,8 @@ def error(filled, truth):
 def test_mle_with_too_few_observations_shrinks_and_still_beats_the_mean(shape, along):
     truth, table = hidden_at_random(*shape)
     result = mz.impute_detailed(table, "mle", along=along, draw=False)
-    assert result.options["shrinkage"] == 0.5
-    assert "shrinkage 0.500" in result.notes[0]
+    assert result.options["shrinkage"] == pytest.approx(max(shape) / sum(shape))
+    assert "singular or nearly so" in result.notes[0]
     assert error(result.data, truth) < 0.85 * error(mz.impute(table, "mean"), truth)
 
 
@@ -82,6 +82,16 @@ def test_mle_with_a_duplicate_sample_shrinks_or_says_why_not():
     assert mz.impute_detailed(table, "mle").options["shrinkage"] == pytest.approx(9 / 309)
     with pytest.raises(mz.DataError, match="singular: raise shrinkage"):
         mz.impute(table, "mle", shrinkage=0)
+
+
+@pytest.mark.parametrize("shrinkage", [0, 0.3])
+def test_mle_learns_nothing_from_a_sample_without_spread(shrinkage):
+    table = log_table(100, 8)
+    flat = np.column_stack([table, np.where(np.arange(100) < 2, 5.0, np.nan)])
+    result = mz.impute_detailed(flat, "MLE2", shrinkage=shrinkage, tolerance=1e-10)
+    assert_array_equal(result.data[:, -1], 5)
+    assert_allclose(result.data[:, :-1], mz.impute(table, "MLE2", shrinkage=shrinkage, tolerance=1e-10))
+    assert result.notes == ("98 cells got the only value of their sample, which has no spread",)
 
 
 def test_mle_takes_the_longer_side_as_observations_and_refuses_a_huge_covariance():

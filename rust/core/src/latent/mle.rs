@@ -21,8 +21,6 @@ use crate::error::require;
 use crate::survey::Survey;
 use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
 
-/// Added to each standardised variance, so that a constant variable has one.
-const FLOOR: f64 = 1e-12;
 /// A covariance is singular if the other variables explain all but this share of one's variance.
 const UNEXPLAINED: f64 = 1e-7;
 /// The first steps are far from linear, and are not accelerated.
@@ -36,7 +34,7 @@ pub struct MleOptions {
     /// Whether to fill with a draw from the conditional distribution, or with its mean.
     pub draw: bool,
     /// From 0 to 1. By default 0 if the covariance can be estimated, and else the variables' share of
-    /// variables plus observations, at most one half.
+    /// variables plus observations, at most 0.9.
     pub shrinkage: Option<f64>,
     /// EM stops when no mean or covariance of the standardised variables moves more than this.
     pub tolerance: f64,
@@ -85,7 +83,7 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
     let scales: Vec<_> =
         moments(data.view(), Along::Samples, run)?.iter().map(|line| (line.mean, line.sd())).collect();
     standardise(&mut data, |_, col| scales[col]);
-    let needed = (size as f64 / (size + count) as f64).min(0.5);
+    let needed = (size as f64 / (size + count) as f64).min(0.9);
     let first = shrinkage.unwrap_or(if survey.observed() > 2 * size * size { 0.0 } else { needed });
     let mut fit = Fit::run(&mut data, &gaps, first, options, run)?;
     if fit.is_none() && shrinkage.is_none() && first == 0.0 {
@@ -154,6 +152,9 @@ impl Fit {
             precision: Mat::identity(size, size),
         };
         let (mut steps, mut change, mut anderson) = (0, f64::INFINITY, Anderson::default());
+        // A variable without spread is all zeros. It is kept independent, with variance 1, and so tells nothing.
+        let varies: Vec<bool> =
+            (0..size).map(|col| data.view().iter_rows().any(|row| row[col] != 0.0)).collect();
         while steps < options.max_steps && change > options.tolerance {
             let Some(mut covariance) = normal.complete(data, gaps, run)? else { return Ok(None) };
             covariance += gram(as_faer(data.view()), run)?;
@@ -165,10 +166,10 @@ impl Fit {
                     .iter_mut()
                     .zip(&mean)
                     .for_each(|(entry, other)| *entry = *entry / count - other * mean[col]);
-                column[col] += FLOOR;
+                column[col] = if varies[col] { column[col] } else { 1.0 };
             }
             if shrinkage > 0.0 {
-                shrink(&mut covariance, shrinkage);
+                shrink(&mut covariance, shrinkage, &varies);
             }
             let (point, value) = (pack(&normal.mean, &normal.covariance), pack(&mean, &covariance));
             change = value.iter().zip(&point).map(|(new, old)| (new - old).abs()).fold(0.0, f64::max);
@@ -212,23 +213,21 @@ fn unpack(packed: &[f64], size: usize) -> Option<Normal> {
     Normal::new(mean.to_vec(), covariance)
 }
 
-fn shrink(covariance: &mut Mat<f64>, share: f64) {
-    let size = covariance.nrows();
-    let sds: Vec<f64> = (0..size).map(|col| covariance[(col, col)].sqrt()).collect();
-    let correlations = |col: usize| {
-        covariance.col_as_slice(col)[..col].iter().zip(&sds).map(|(entry, sd)| entry / sd).sum::<f64>()
-            / sds[col]
-    };
-    let pairs = (size * (size - 1) / 2).max(1) as f64;
-    let common = ((0..size).map(correlations).sum::<f64>() / pairs).clamp(0.0, 0.999);
-    for col in 0..size {
+/// Moves the correlations among the variables that vary a `share` of the way to their mean.
+fn shrink(covariance: &mut Mat<f64>, share: f64, varies: &[bool]) {
+    let varying = (0..varies.len()).filter(|&col| varies[col]);
+    let sds: Vec<(usize, f64)> = varying.map(|col| (col, covariance[(col, col)].sqrt())).collect();
+    let mut sum = 0.0;
+    for (index, &(col, sd)) in sds.iter().enumerate() {
+        sum += sds[..index].iter().map(|&(row, other)| covariance[(row, col)] / other).sum::<f64>() / sd;
+    }
+    let pairs = (sds.len() * sds.len().saturating_sub(1) / 2).max(1);
+    let common = (sum / pairs as f64).clamp(0.0, 0.999);
+    for &(col, sd) in &sds {
         let column = covariance.col_as_slice_mut(col);
-        let variance = column[col];
-        column
-            .iter_mut()
-            .zip(&sds)
-            .for_each(|(entry, sd)| *entry += share * (common * (sd * sds[col]) - *entry));
-        column[col] = variance;
+        for &(row, other) in sds.iter().filter(|&&(row, _)| row != col) {
+            column[row] += share * (common * (sd * other) - column[row]);
+        }
     }
 }
 
