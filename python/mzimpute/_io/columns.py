@@ -12,7 +12,8 @@ from mzimpute._io import vocabulary as known
 from mzimpute._io.grid import GAP, NUMBER, TEXT, Grid, Indices, spread
 from mzimpute._io.numbers import rough_numbers
 from mzimpute._io.vocabulary import is_named, run_name, word_in, words
-from mzimpute._method import Floats
+from mzimpute._method import Floats, Survey
+from mzimpute._runtime import Runtime
 
 _CELLS_TO_JUDGE = 20_000
 # A column of numbers may hold this many different unknown words, which are then reported as errors.
@@ -45,27 +46,58 @@ def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Seq
     return sorted(found + [column for column in empty if column > first or _stem(header[column]) in stems])
 
 
-def named_annotations(header: Sequence[str], columns: Sequence[int]) -> set[int]:
-    """The numeric columns whose names say that they describe features: m/z, scores, totals, class averages."""
-    series = Counter(_stem(header[column]) for column in columns if re.search(r"\d", header[column]))
+def named_annotations(header: Sequence[str], columns: Sequence[int]) -> dict[int, str]:
+    """The columns whose names say that they describe features, each with the word that says so."""
     found = {column: word for column in columns if (word := _describes(header[column]))}
-    # A word that the samples share is part of their names, as in "A total area".
-    shared = Counter(found.values())
-    annotations = set()
-    for column, word in found.items():
-        name = header[column]
-        numbered = series[_stem(name)] > 1 and re.search(r"\d", name) and not re.fullmatch(known.STATISTIC, word)
-        common = len(found) == len(columns) and shared[word] > max(1, len(columns) / 2)
-        if not numbered and not common:
-            annotations.add(column)
-    return annotations
+    # A word that most columns share is part of the samples' names, as in "ID_001" or "A total area".
+    word, count = Counter(found.values()).most_common(1)[0] if found else ("", 0)
+    others = len(columns) - len(found)
+    is_shared = count > max(others, 1) and (not others or word in ("id", "total"))
+    return {column: own for column, own in found.items() if not (is_shared and own == word != words(header[column]))}
+
+
+def annotation_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
+    """The numeric columns that are no samples, by name: m/z, scores, totals, class averages. Values settle doubts."""
+    found = named_annotations(header, columns)
+    samples = [column for column in columns if column not in found][:200]
+    doubtful = [
+        column
+        for column, word in found.items()
+        if word != words(header[column]) and not re.fullmatch(known.STATISTIC, word)
+    ]
+    if not doubtful or not samples:
+        return set(found)
+    values = on_log_scale(rough_numbers(grid, some_rows(rows, len(columns)), samples + doubtful))
+    series = Counter(_stem(header[column]) for column in doubtful if re.search(r"\d", header[column]))
+    has_means = any(word in ("mean", "average", "avg", "median") for word in found.values())
+    for column, own in zip(doubtful, values[:, len(samples) :].T, strict=True):
+        likeness = _likeness(own, values[:, : len(samples)])
+        numbered = series[_stem(header[column])] > 1
+        if has_means and found[column] in ("sd", "std", "sem", "cv"):
+            continue
+        if numbered if likeness is None else likeness[0] <= 1 + numbered and (likeness[1] > 0.5 or numbered):
+            del found[column]
+    return set(found)
+
+
+def _likeness(own: Floats, samples: Floats) -> tuple[float, float] | None:
+    """How far a column lies from the samples, where up to 1 is usual, and its correlation with them."""
+    typical = line_means(samples, axis=1)
+    both = ~np.isnan(own + typical)
+    if both.sum() < 8:
+        return None
+    usual = float(line_means(np.abs(samples - typical[:, None]).ravel(), axis=0))
+    own, typical = own[both], typical[both]
+    distance = np.abs(own - typical).mean() / max(3 * usual, 0.7)
+    own, typical = own - own.mean(), typical - typical.mean()
+    return float(distance), float(own @ typical / (np.linalg.norm(own) * np.linalg.norm(typical) or 1))
 
 
 def _describes(name: str) -> str | None:
     """The word that makes a name an annotation's."""
     if run_name(name) != name or re.match(r"(?i)(/|[a-z]:\\|\\\\)", name):
         return None
-    if is_named(name, f"{known.WHOLE_NAME}|{known.FEATURE}") or name.startswith(("#", "%")):
+    if is_named(name, f"{known.WHOLE_NAME}|{known.FEATURE}") or re.match(r"# ?[A-Za-z]|%|[NCM]: ", name):
         return words(name) or name
     return word_in(name, known.STATISTIC) or word_in(name, known.PROPERTY)
 
@@ -106,8 +138,8 @@ def _is_whole(values: Floats) -> bool:
 def on_log_scale(values: Floats) -> Floats:
     """Rough numbers made comparable: raw ones are logged, and zeros are gaps."""
     values = np.where(values == 0, np.nan, values)
-    seen = values[~np.isnan(values)]
-    return np.log(np.where(values > 0, values, np.nan)) if (seen < 0).sum() <= 0.05 * seen.size else values
+    is_raw = Survey.of(np.ascontiguousarray(values), Runtime(threads=1)).looks_raw
+    return np.log(np.where(values > 0, values, np.nan)) if is_raw else values
 
 
 def line_means(values: Floats, axis: int) -> Floats:
@@ -127,15 +159,5 @@ def strangers(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequenc
     if not ends or len(ends) > len(columns) - 2:
         return []
     values = on_log_scale(rough_numbers(grid, some_rows(rows, len(columns)), columns))
-    others = np.delete(values, ends, axis=1)
-    typical = line_means(others, axis=1)
-    usual = line_means(np.abs(others - typical[:, None]).ravel(), axis=0)
-    odd = []
-    for index in ends:
-        both = ~np.isnan(values[:, index] + typical)
-        own, level = values[both, index], typical[both]
-        if both.sum() >= 12 and np.abs(own - level).mean() > max(5 * usual, 2.0):
-            own, level = own - own.mean(), level - level.mean()
-            if own @ level <= 0.4 * np.sqrt((own @ own) * (level @ level)):
-                odd.append(columns[index])
-    return odd
+    found = {columns[index]: _likeness(values[:, index], np.delete(values, ends, axis=1)) for index in ends}
+    return [column for column, likeness in found.items() if likeness and likeness[0] > 2.5 and likeness[1] < 0.4]

@@ -79,7 +79,8 @@ def _grid(sheet: Any, source: Source) -> Grid | None:
     rows: list[list[str | None]] = []
     width = height = 0
     for cells in sheet.iter_rows(values_only=True):
-        row = [None if cell is None or cell == "" else str(cell) for cell in cells]
+        # The space keeps a number that was typed as text, such as 1.234, from passing for a stored one.
+        row = [None if cell in (None, "") else f"{cell} " if isinstance(cell, str) else str(cell) for cell in cells]
         while row and row[-1] is None:
             row.pop()
         rows.append(row)

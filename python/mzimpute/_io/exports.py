@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mzimpute._errors import DataError, OptionError
-from mzimpute._io.columns import named_annotations, numeric_columns
-from mzimpute._io.formats import TITLES, WIDE, Wide
+from mzimpute._io.columns import annotation_columns, numeric_columns
+from mzimpute._io.formats import NOT_TABLES, TITLES, WIDE, Wide
 from mzimpute._io.grid import NUMBER, Grid, Indices, spread
 from mzimpute._io.layout import Layout, Request, body_rows, choose, chosen_columns, listed
 from mzimpute._io.numbers import rough_numbers
-from mzimpute._io.vocabulary import run_name
+from mzimpute._io.vocabulary import SAMPLE_FACT, is_named, run_name
 from mzimpute._method import Mask
 
 
@@ -43,6 +43,9 @@ def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | No
     """The layout of a known export, or None if the grid is none."""
     found = list(_recognised(grid, request, notes))
     if not found:
+        for columns, what in NOT_TABLES.items():
+            if set(columns) <= set(grid.row(0)):
+                raise DataError(f"the file is {what}")
         return None
     offered = tuple(item.quantity for item in found if item.quantity)
     if request.quantity is not None:
@@ -73,7 +76,12 @@ def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Fou
             continue
         if format.section or format.tags:
             opening = _compiled((format.section or format.tags or ("",))[0])
-            row = next((at + bool(format.section) for at in marked if opening.fullmatch(first[at])), None)
+            starts = [at for at in marked if opening.fullmatch(first[at])]
+            row = starts[0] if starts else None
+            if row is not None and format.section:
+                row += 1 + ((first[row + 1 :] != "").arg_max() or 0)
+                if len(starts) > 1:
+                    notes.append(f"the file holds {len(starts)} tables of data: only the first was read")
         else:
             marks = [_compiled(mark) for mark in format.marks]
             row = next((at for at, line in enumerate(lines) if all(mark.search(line) for mark in marks)), None)
@@ -170,7 +178,8 @@ def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
         patterns = (choice,) if isinstance(choice, str) else choice
         columns = [min(matches) for pattern in patterns if (matches := _matching(layout.header, pattern))]
         if len(columns) == len(patterns) and not all(ids) and (choice or columns == [0]):
-            layout.id_column = columns[0] if layout.id_column is None else layout.id_column
+            if len(columns) == 1 and not any(ids):
+                layout.id_column = columns[0]
             parts = zip(*(grid.column(column, layout.rows).to_list() for column in columns), strict=True)
             ids = [name or "@".join(filter(None, part)) for name, part in zip(ids, parts, strict=True)]
     layout.row_ids = [name or f"row {row + 1}" for name, row in zip(ids, layout.rows.tolist(), strict=True)]
@@ -190,7 +199,10 @@ def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]
     if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
         return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
     columns = numeric_columns(grid, header, layout.rows, among)
-    aside = set() if format.trusts_names else named_annotations(header, columns)
+    if format.features == "columns":
+        aside = {column for column in columns if is_named(header[column], SAMPLE_FACT)}
+    else:
+        aside = annotation_columns(grid, header, layout.rows, columns)
     if aside:
         names = listed([header[column] for column in sorted(aside)], 12)
         layout.notes.append(f"numeric columns taken for annotations: {names}; columns=PATTERN chooses otherwise")

@@ -27,7 +27,6 @@ class Wide:
             name and `group` its group. Without any, the numeric columns that are left over are taken.
         after: Intensities stand to the right of this column.
         annotations: Columns that hold no intensities, beyond those that any table may have.
-        trusts_names: Whether every numeric column that is left over holds intensities, whatever its name.
         section: The first cell of the row before the header, and that of the row after the table.
         tags: The first cell of the header, and that of each row of the table.
         labels: The first cell of the rows below the header that describe the columns.
@@ -43,7 +42,6 @@ class Wide:
     features: Features = "rows"
     after: str | None = None
     annotations: str | None = None
-    trusts_names: bool = False
     section: tuple[str, str] | None = None
     tags: tuple[str, str] | None = None
     labels: str | None = None
@@ -126,20 +124,21 @@ WIDE = (
     ),
     Wide(
         "fragpipe",
-        ("Protein ID", "Entry Name|Protein Probability|Peptide Sequence|Combined .*"),
+        ("Protein ID", "Entry Name|Protein Probability|Peptide Sequence|Combined .*|Index"),
         (("Modified Sequence", "Charge"), "Modified Sequence", "Index", "Peptide Sequence", "Protein", "Protein ID"),
         {
-            "MaxLFQ Intensity": "(?P<id>.+) MaxLFQ Intensity",
+            "MaxLFQ Intensity": r"(?P<id>.+)(?<!\bUnique) MaxLFQ Intensity",
             "MaxLFQ Total Intensity": "(?P<id>.+) MaxLFQ Total Intensity",
+            "MaxLFQ Razor Intensity": "(?P<id>.+) MaxLFQ Razor Intensity",
             "MaxLFQ Unique Intensity": "(?P<id>.+) MaxLFQ Unique Intensity",
             "Total Intensity": "(?!Combined )(?P<id>.+)(?<!MaxLFQ) Total Intensity",
-            "Intensity": r"(?P<id>.+)(?<!MaxLFQ)(?<!\WTotal)(?<!\WUnique)(?<!\WRazor) Intensity",
-            "Razor Intensity": "(?P<id>.+) Razor Intensity",
+            "Intensity": r"(?P<id>.+)(?<!MaxLFQ)(?<!\bTotal)(?<!\bUnique)(?<!\bRazor) Intensity",
+            "Razor Intensity": "(?P<id>.+)(?<!MaxLFQ) Razor Intensity",
             "Unique Intensity": "(?P<id>.+)(?<!MaxLFQ) Unique Intensity",
         },
         flags=_prefixed("Protein"),
     ),
-    Wide("fragpipe", ("Index", "ReferenceIntensity"), ("Index",), after="ReferenceIntensity", trusts_names=True),
+    Wide("fragpipe", ("Index", "ReferenceIntensity"), ("Index",), after="ReferenceIntensity", annotations="RefD?Int.*"),
     Wide(
         "spectronaut",
         (r"(PG|PEP|EG|FG|PTM)\.\w+",),
@@ -211,7 +210,7 @@ WIDE = (
     Wide(
         "xcms",
         ("mzmin", "mzmax", "rtmin", "rtmax", "npeaks"),
-        ("name|feature( id)?", "", ("mz|mzmed", "rt|rtmed")),
+        ("(row )?names?|feature( id)?", "", ("mz|mzmed", "rt|rtmed")),
         after="npeaks",
         annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin",
         quirk=quirks.xcms,
@@ -220,7 +219,6 @@ WIDE = (
         "mwtab",
         (".+",),
         (".*",),
-        trusts_names=True,
         section=(r"(MS|NMR)_(METABOLITE|BINNED)_DATA_START", r"(MS|NMR)_(METABOLITE|BINNED)_DATA_END"),
         labels="Factors",
         group="Factors",
@@ -258,7 +256,6 @@ WIDE = (
         features="columns",
         after="Measurement Time|Injection Number|Run Number|Sample Volume|Well Position",
         annotations=".* Status",
-        trusts_names=True,
         labels="",
         group="Group",
         quirk=quirks.biocrates,
@@ -306,6 +303,16 @@ LONG = (
         flags=_prefixed("PG.ProteinGroups|PG.ProteinAccessions"),
     ),
 )
+
+# Files of these programs that hold no table of features and samples: their columns, and what to read instead.
+NOT_TABLES = {
+    (
+        "Raw file",
+        "Protein group IDs",
+    ): "MaxQuant's list of single identifications: use proteinGroups.txt or peptides.txt",
+    ("Spectrum", "Hyperscore"): "FragPipe's list of single spectra: use one of the combined_*.tsv files",
+    ("Precursors.Identified", "Proteins.Identified"): "DIA-NN's statistics: use the report or the pg_matrix",
+}
 
 # Sheets that hold the values as measured, where a workbook also has scaled and imputed ones.
 PREFERRED_SHEETS = r"(?i)OrigScale.*|Peak Area( Data)?|Compounds|Proteins"

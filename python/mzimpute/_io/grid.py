@@ -21,7 +21,7 @@ EMPTY, GAP, NUMBER, TEXT = range(4)
 
 # Stand-ins for a separator, line feed and carriage return inside quotes.
 STAND_INS = "\x1c\x1d\x1e"
-_BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_BLANKS = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Grid:
     @cached_property
     def head(self) -> list[list[str]]:
         """The rows in which a header may be."""
-        count = min(self.height, max(12, min(120, 12_000 // self.width)))
+        count = min(self.height, max(12, min(120, 200_000 // self.width)))
         flat = self.texts(range(count), range(self.width)).to_list()
         return [flat[row::count] for row in range(count)]
 

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 from mzimpute._errors import DataError, counted
 from mzimpute._io import vocabulary as known
@@ -17,14 +18,14 @@ from mzimpute._io.vocabulary import is_named, run_name
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     str,
     run_name,
-    lambda name: re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", ".", run_name(name).lower())),
+    lambda name: re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", ".", normalize("NFKC", run_name(name)).lower())),
 )
 
 
 def label(cell: Any) -> str | None:
     """A group's name, or None for no group."""
     text = "" if cell is None else str(cell).strip()
-    return None if text.lower() in ("", "na", "n/a", "nan", "<na>", "null", "#n/a") else text
+    return None if text.lower() in ("", "na", "n/a", "nan", "<na>", "null", "#n/a", "not defined") else text
 
 
 def _matches(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[list[int]]:

@@ -186,6 +186,7 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
 
 def _numbered(names: pl.Series) -> tuple[Indices, list[str], Indices]:
     """A code for each row in order of appearance, the name of each code, and its first row."""
+    names = names.str.replace_all("\xa0", " ", literal=True)
     firsts = names.arg_unique().sort()
     distinct = names.gather(firsts)
     codes = names.replace_strict(distinct, pl.Series(np.arange(len(distinct))))

@@ -11,6 +11,7 @@ from mzimpute._containers.base import Features
 from mzimpute._errors import DataError, counted
 from mzimpute._io import vocabulary as known
 from mzimpute._io.columns import (
+    annotation_columns,
     derived_columns,
     line_means,
     named_annotations,
@@ -53,10 +54,14 @@ def find_header(grid: Grid) -> Layout:
     numeric[first_filled] &= numeric.sum() == 1
 
     def is_label(row: int) -> bool:
-        cells = kinds[row, numeric]
-        wordy = (cells == TEXT).sum() > max(cells.size / 2 if (cells == NUMBER).any() else 0, 0)
-        wordy &= (cells == TEXT).sum() > 1 or cells.size == 1
-        return bool(wordy or filled[row] == 0 or is_named(head[row][first_filled], known.SAMPLE_FACT))
+        name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
+        if not filled[row] or is_named(name, rf"{known.SAMPLE_FACT}|units?") or name.startswith("#!"):
+            return True
+        if (kinds[row, numeric] == NUMBER).any():
+            return is_named(head[start][first_filled], known.SAMPLE) and _are_codes(cells) and row == start + 1
+        # One word all along a row with an id is an unknown word for a gap, which must be reported.
+        words_in_row = {cell for cell, kind in zip(cells, kinds[row, numeric], strict=True) if kind == TEXT}
+        return len(words_in_row) > 1 or not name
 
     end = next((row for row in range(start + 1, len(head)) if not is_label(row)), start + 1)
     above = [row for row in range(start, end) if filled[row]]
@@ -85,19 +90,24 @@ def find_header(grid: Grid) -> Layout:
     return layout
 
 
+def _are_codes(cells: list[str]) -> bool:
+    """Whether the cells are groups written as digits."""
+    return len(cells) >= 2 * len(set(cells)) >= 4 and all(len(cell) == 1 and cell.isdigit() for cell in cells)
+
+
 def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
     """Whether the first row holds intensities, not names."""
     if not columns or (grid.kinds([row], columns) == TEXT).any():
         return False
     name = grid.head[row][corner]
-    if grid.kinds([row], [corner])[0, 0] != NUMBER and is_named(name, known.ANY_ID) and not re.search(r"\d", name):
+    if not re.search(r"\d", name) and (is_named(name, known.ANY_ID) or known.word_in(name, known.ANY_ID[:-1])):
         return False
     values = rough_numbers(grid, range(row, len(grid.head)), columns)
     first, rest = values[0], values[1:][~np.isnan(values[1:])]
     if np.isnan(first).any():
         return True
     # Numbered samples count up, or are whole numbers above values that are not.
-    counts_up = len(first) > 1 and (np.diff(first) == 1).all()
+    counts_up = (len(first) > 1 and (np.diff(first) == 1).all()) or (len(first) > 7 and (np.diff(first) > 0).all())
     whole = (first == np.round(first)).all() and (rest != np.round(rest)).sum() > rest.size / 2
     return not (counts_up or whole)
 
@@ -128,9 +138,9 @@ def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] 
     if first is None:
         return None
     name, cells = header[first], grid.column(first, layout.rows)
+    best = _best_ids(grid, layout, texts)
     if first in texts:
-        named = [column for column in texts if is_named(header[column], f"{known.SAMPLE}|{known.FEATURE}|ids?")]
-        return named[0] if named and is_named(name, known.SAMPLE_FACT) and cells.n_unique() < len(cells) else first
+        return best
     values = rough_numbers(grid, layout.rows, [first])[:, 0]
     counts = len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
     if layout.header_row is None:
@@ -139,14 +149,28 @@ def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] 
         written_as_text = grid.names is not None and not grid.series[first].dtype.is_numeric()
         is_id = is_named(name, known.ANY_ID) or first in named_annotations(header, numeric) or written_as_text
         if is_id and texts and is_named(name, r"x|no|nr|row|index|unnamed 0|") and counts:
-            return texts[0] if grid.column(texts[0], layout.rows).n_unique() == len(cells) else first
+            return best if grid.column(best or 0, layout.rows).n_unique() == len(cells) else first
     if not is_id and not texts and (asked is None or first not in asked):
         has_words = (grid.kinds(layout.rows, [first]) == TEXT).any() or cells.str.contains(r"^0[0-9]").any()
         sibling = any(re.sub(r"\d+", "", name) == re.sub(r"\d+", "", header[column]) for column in numeric[1:])
         is_id = not sibling and (has_words or counts or (len(values) > 7 and bool((np.diff(values) > 0).all())))
         if not is_id:
             layout.notes.append("found no column of ids: assumed that the first column holds intensities too")
-    return first if is_id else next(iter(texts), None)
+    is_measure = (
+        is_id and not is_named(name, known.ANY_ID) and best is not None and is_named(header[best], known.ANY_ID)
+    )
+    return first if is_id and not is_measure else best
+
+
+def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
+    """The first column of text, unless it repeats and another makes better ids."""
+    sample = some_rows(layout.rows, 20)
+
+    def merit(column: int) -> tuple[bool, bool]:
+        name = re.sub(r"^T: ", "", layout.header[column])
+        return is_named(name, known.ANY_ID), grid.column(column, sample).n_unique() > 0.8 * len(sample)
+
+    return texts[0] if texts and any(merit(texts[0])) else max(texts[:50], key=merit, default=None)
 
 
 def _orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
@@ -155,12 +179,16 @@ def _orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
     corner = "" if layout.id_column is None else header[layout.id_column]
     if any(is_named(name, known.SAMPLE_FACT) for name in layout.label_rows) and not _group_column(grid, layout, 3):
         return "rows"
-    measured = sorted(set(numeric) - named_annotations(header, numeric)) or numeric
+    measured = sorted(set(numeric).difference(named_annotations(header, numeric))) or numeric
     values = on_log_scale(rough_numbers(grid, some_rows(layout.rows, len(measured)), measured))
-    down, across = (_spread(line_means(values, axis)) for axis in (1, 0))
+    levels = [line_means(values, axis) for axis in (1, 0)]
+    down, across = map(_spread, levels)
+    # Means of a few values differ by chance alone.
+    chance = _spread((values - levels[0][:, None] - levels[1]).ravel()) / np.sqrt(values.shape)
     enough = min(values.shape) >= 3
-    says_rows = enough and down > 2 * across
-    says_columns = enough and across > 3 * down and len(measured) >= 8
+    says_rows = enough and down > max(2 * across, 2 * chance[1])
+    leans_columns = enough and across > max(1.5 * down, 2.5 * chance[0])
+    says_columns = leans_columns and across > 3 * down and len(measured) >= 8
     if is_named(corner, known.FEATURE):
         if says_columns:
             layout.notes.append(
@@ -169,12 +197,13 @@ def _orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
             )
         return "rows"
     facts = sum(is_named(name, known.SAMPLE_FACT) for name in header if name != corner)
-    labelled = _group_column(grid, layout, 2) is not None
+    second = _group_column(grid, layout, 2)
+    labelled = second is not None
     if is_named(corner, known.SAMPLE) and (facts or labelled or not says_rows):
         reason = f"the ids are headed {corner!r}"
-    elif says_columns or (labelled and enough and across > 1.5 * down):
+    elif says_columns or (labelled and leans_columns):
         reason = "the columns differ in level far more than the rows"
-    elif labelled and not says_rows and is_named(header[_group_column(grid, layout, 2) or 0], known.GROUP):
+    elif labelled and not says_rows and is_named(header[second or 0], f"(?!class$)(?:{known.GROUP})"):
         reason = "the second column holds groups"
     else:
         layout.notes.append("assumed features in rows and samples in columns; if not, pass features='columns'")
@@ -194,7 +223,10 @@ def _group_column(grid: Grid, layout: Layout, within: int) -> int | None:
         return None
     for column in range(layout.id_column + 1, min(layout.id_column + within, grid.width)):
         wordy = (grid.kinds(some_rows(layout.rows, 100), [column]) == TEXT).mean() > 0.8
-        if wordy or is_named(layout.header[column], known.GROUP):
+        coded = is_named(layout.header[layout.id_column], known.SAMPLE) and _are_codes(
+            grid.column(column, some_rows(layout.rows, 20)).to_list()
+        )
+        if wordy or coded or is_named(layout.header[column], known.GROUP):
             few = grid.column(column, layout.rows).n_unique() <= max(len(layout.rows) / 2, 2)
             return column if few else None
     return None
@@ -203,10 +235,11 @@ def _group_column(grid: Grid, layout: Layout, within: int) -> int | None:
 def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], request: Request) -> list[int]:
     header = layout.header
     if layout.features == "columns":
-        aside = {column for column in numeric if is_named(header[column], known.SAMPLE_FACT)}
+        second = _group_column(grid, layout, 2)
+        aside = {column for column in numeric if column == second or is_named(header[column], known.SAMPLE_FACT)}
     else:
         numeric = _one_quantity(grid, layout, numeric, request.quantity)
-        aside = named_annotations(header, numeric)
+        aside = annotation_columns(grid, header, layout.rows, numeric)
         for find in (derived_columns, strangers):
             aside.update(find(grid, header, layout.rows, [column for column in numeric if column not in aside]))
     if layout.header_row is not None and any(header[column] for column in numeric):
@@ -228,7 +261,7 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], request
 
 def _one_quantity(grid: Grid, layout: Layout, numeric: list[int], wanted: str | None) -> list[int]:
     """If the same samples come in several blocks, such as areas and heights, take one."""
-    blocks = _titled_blocks(grid, layout, numeric) or _worded_blocks(layout.header, numeric)
+    blocks = _titled_blocks(grid, layout) or _worded_blocks(layout.header, numeric)
     if not blocks:
         return numeric
     layout.quantities = tuple(blocks)
@@ -249,18 +282,14 @@ def _worded_blocks(header: list[str], numeric: list[int]) -> dict[str, list[int]
     return {name: list(blocks[name].values()) for name in _BLOCKS if blocks.get(name, {}).keys() == best.keys()}
 
 
-def _titled_blocks(grid: Grid, layout: Layout, numeric: list[int]) -> dict[str, list[int]]:
+def _titled_blocks(grid: Grid, layout: Layout) -> dict[str, list[int]]:
     """Blocks with the same header under titles of their own, as Progenesis writes them."""
     for titles in grid.head[: layout.header_row or 0]:
-        blocks: dict[str, list[int]] = defaultdict(list)
-        title = ""
-        for column in numeric:
-            title = titles[column] or title
-            blocks[title].append(column)
-        blocks = {name: block for name, block in blocks.items() if known.word_in(name, known.VALUE)}
-        headers = {tuple(layout.header[column] for column in block) for block in blocks.values()}
-        if len(blocks) > 1 and len(headers) == 1:
-            return blocks
+        starts = [column for column, title in enumerate(titles) if known.word_in(title, known.VALUE)]
+        if len(starts) > 1:
+            size = starts[1] - starts[0]
+            if size > 1 and len({tuple(layout.header[start : start + size]) for start in starts}) == 1:
+                return {titles[start]: list(range(start, start + size)) for start in starts}
     return {}
 
 

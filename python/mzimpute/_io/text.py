@@ -39,7 +39,8 @@ def read_text(source: Source, separator: str | None, encoding: str | None, notes
     data = data.removesuffix(b"\x1a")
     if not data or data.isspace():
         raise DataError("the file is empty")
-    if b"\0" in data:
+    # A few are padding. Many are binary data, and a long run is a block that was lost.
+    if b"\0" in data and (data[:4096].count(0) > len(data[:4096]) / 20 or bytes(64) in data):
         raise DataError("the file holds binary data: it is no table of a kind that mzimpute reads, or it is damaged")
     if re.match(rb'\s*\[?\s*\{\s*"', data):
         raise DataError("the file is JSON, not a table: use the text form of the export")
@@ -53,7 +54,7 @@ def read_text(source: Source, separator: str | None, encoding: str | None, notes
     stand_ins = masked is not data
     if stand_ins and any(stand_in in data for stand_in in STAND_INS.encode()):
         raise DataError("the file holds control characters: it is damaged, or no text table")
-    if b"\r" in masked and (newline == "\r" or re.search(rb"\r(?!\n)", masked)):
+    if b"\r" in masked and (newline != "\r\n" or _count(masked, "\r") != _count(masked, "\n")):
         masked = re.sub(rb"\r*\n|\r", b"\n", masked)
     dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked.endswith(b"\n"))
     return _split(masked if dialect.ends_in_newline else masked + b"\n", dialect, source)
@@ -68,6 +69,9 @@ def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes
             encoding = "utf-16-le" if odd > even else "utf-16-be"
         elif data.isascii():
             return data, "utf-8", False
+        elif (mended := _mended(data)) is not None:
+            notes.append("the text is UTF-8 with a few stray bytes, which were taken for cp1252")
+            return mended, "utf-8", False
     for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         try:
             converted = data.decode(attempt).encode()
@@ -80,6 +84,16 @@ def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes
             notes.append(f"the text is not UTF-8: assumed {attempt}; if names look wrong, pass encoding=NAME")
         return converted, attempt.replace("-sig", ""), bool(bom)
     raise DataError(f"the text is not valid {encoding}: {problem}")
+
+
+def _mended(data: bytes) -> bytes | None:
+    """UTF-8 into which some Windows text was pasted, as clean UTF-8. None for any other text."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    if not 0 < strays <= len(data) - len(text):
+        return None
+    table = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return text.translate(table).encode()
 
 
 def _separator(sample: bytes) -> str:

@@ -49,21 +49,21 @@ SUMMARY_ROW = r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)"
 
 # Words that make a numeric column an annotation wherever they stand in its name.
 STATISTIC = (
-    r"mean|average|avg|ave|median|sd|std|stdev|stddev|sem|cv|rsd|variance|sum|fold|fc|log ?\d* ?fc|ratio|p ?val(ue)?s?"
+    r"mean|average|avg|median|stdev|stddev|rsd|variance|sum|fold|log ?\d* ?fc|ratio|p ?val(ue)?s?"
     r"|q ?val(ue)?s?|p ?adj|adj p|fdr|anova|t ?stat|vip|mzmin|mzmax|mzmed|rtmin|rtmax|rtmed|npeaks|maximum|minimum"
 )
-# The same, unless the name is one of a numbered series, such as RT_1, RT_2, RT_3.
+# The same, unless the column behaves like the samples: RT_1 may be one kept at room temperature.
 PROPERTY = (
     r"m ?z|rt|ri|ret|retention|kovats|mass|mw|weight|kda|ppm|mda|charge|ccs|mobility|drift|scores?|total|tic|ids?|index"
     r"|cid|pubchem|chemspider|chebi|kegg|hmdb|cas|entrez|taxid|coverage|peptides|psms?|sequences|length|counts?|number"
     r"|num|probability|confidence|similarity|error|delta|snr|s n|fwhm|width|quality|rank|missing|percent|isotopes?"
     r"|adducts?|formula|pcgroup|cluster|comments?|notes?|flags?|description|annotation|name|lod|loq|lloq|uloq|position"
-    r"|scans?|detected|frequency|rating|mscore"
+    r"|scans?|detected|frequency|rating|mscore|identifications|sd|std|sem|cv|fc"
 )
 # The same, as the whole name only.
 WHOLE_NAME = (
     r"z|n|p|q|pi|pep|min|max|var|time( min| s| sec)?|no|nr|row|level|msi level|mode|polarity|order|start|end|size|aas"
-    r"|(max|min) (intensity|area|height|abundance)|maxint|log p|unique|class|group"
+    r"|((max|min|unique|razor) )?(intensity|area|height|abundance)|i baq|maxint|log p|unique|class|group|ave"
 )
 RAW_FILE = r"\.(raw|d|wiff2?|mz(x?ml|data)|cdf|dia|htrms|abf|lcd)(\.dia)?"
 

@@ -162,6 +162,8 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
         dialect = replace(dialect, stand_ins=False)
         for index, column in enumerate(cells):
             text = grid.unquoted(as_text(column))
+            if grid.dialect is None and grid.names is None:
+                text = text.str.strip_suffix(" ")  # which marks the text cells of a workbook
             cells[index] = quoted(text if grid.names is None else text.scatter(0, grid.names[index]), dialect.separator)
 
     # The new numbers, one column after the other, are turned into text in one pass.
