@@ -14,7 +14,7 @@ FEATURES, SAMPLES = 50_000, 200
 
 
 def compare(case: str, folder: Path, truth: np.ndarray, gapped: np.ndarray, **style: str) -> None:
-    """Both sides read the table with gaps, and write it with every gap filled."""
+    """Both sides read the table with gaps, and write it as it is or with every gap filled."""
     source, ours, theirs = folder / "in.csv", folder / "ours.csv", folder / "theirs.csv"
     names = [f"sample_{index}" for index in range(SAMPLES)]
     ids = pl.Series("feature", [f"F{index}" for index in range(FEATURES)])
@@ -28,15 +28,22 @@ def compare(case: str, folder: Path, truth: np.ndarray, gapped: np.ndarray, **st
     def round_trip() -> None:
         replace(mz.read(source), values=truth).write(ours)
 
-    times = [(best_time(plain, 1), best_time(round_trip, 1)) for _ in range(3)]
-    polars, own = np.min(times, axis=0)
-    assert pl.read_csv(ours).equals(pl.read_csv(theirs)), "the two outputs differ"
-    result(case, f"{own:.2f} s, {own / polars:.2f} x Polars ({polars:.2f} s)", "at most 2 x", own <= 2 * polars)
+    def plain_copy() -> None:
+        pl.read_csv(source, null_values=style.get("null_value")).write_csv(theirs)
+
+    for what, pair in {
+        "read and written": (plain_copy, lambda: mz.read(source).write(ours)),
+        "read and written filled": (plain, round_trip),
+    }.items():
+        polars, own = np.min([[best_time(work, 1) for work in pair] for _ in range(3)], axis=0)
+        measured = f"{own:.2f} s, {own / polars:.2f} x Polars ({polars:.2f} s)"
+        result(f"{case}: {what}", measured, "at most 2 x", own <= 2 * polars)
+        assert pl.read_csv(ours, null_values="NA").equals(pl.read_csv(theirs)), "the two outputs differ"
 
 
 def main() -> None:
     truth, gapped = (2.0**table for table in block_table(FEATURES, SAMPLES))
-    section(f"Files: {FEATURES:,} x {SAMPLES} CSV, 15% missing, read and written back filled (Polars {pl.__version__})")
+    section(f"Files: {FEATURES:,} x {SAMPLES} CSV, 15% missing (Polars {pl.__version__})")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         compare("17 digits, empty gaps", folder, truth, gapped)

@@ -15,14 +15,14 @@ from mzimpute._io.vocabulary import is_named, run_name, word_in, words
 from mzimpute._method import Floats, Survey
 from mzimpute._runtime import Runtime
 
-_CELLS_TO_JUDGE = 20_000
+_CELLS_TO_JUDGE = 8_000
 # A column of numbers may hold this many different unknown words, which are then reported as errors.
 _FEW_WORDS = 3
 
 
 def some_rows(rows: Indices, width: int) -> Indices:
     """Enough rows to judge the columns by."""
-    return spread(rows, max(16, _CELLS_TO_JUDGE // max(width, 1)))
+    return spread(rows, max(32, _CELLS_TO_JUDGE // max(width, 1)))
 
 
 def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Sequence[int]) -> list[int]:
@@ -108,15 +108,14 @@ def _stem(name: str) -> str:
 
 def derived_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
     """Columns at either end that give themselves away by their values: a row counter, or the others' sum or mean."""
-    if len(columns) < 3 or len(rows) < 5:
+    stems = Counter(_stem(header[column]) for column in columns)
+    ends = [index for index in (0, -1) if len(columns) > 2 and stems[_stem(header[columns[index]])] == 1]
+    if not ends or len(rows) < 5:
         return set()
     sample = some_rows(rows, len(columns))
     values = rough_numbers(grid, sample, columns)
-    stems = Counter(_stem(header[column]) for column in columns)
     derived = set()
-    for index in (0, len(columns) - 1):
-        if stems[_stem(header[columns[index]])] > 1:
-            continue
+    for index in ends:
         own, others = values[:, index], np.delete(values, index, axis=1)
         total = np.nansum(others, axis=1)
         counter = np.searchsorted(rows, sample)

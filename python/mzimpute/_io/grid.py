@@ -89,6 +89,11 @@ class Grid:
         """The clean text of some cells, one column after the other."""
         if not len(rows) or not len(columns):
             return pl.Series(dtype=pl.String)
+        if len(columns) == 1 and columns[0] == 0:
+            return self._first if len(rows) == self.height else self._first.gather(np.asarray(rows, np.int64))
+        return self._texts(rows, columns)
+
+    def _texts(self, rows: Selection, columns: Selection) -> pl.Series:
         parts = self.block(rows, columns).get_columns()
         flat = pl.concat(parts if self.names is None else map(as_text, parts), rechunk=True)
         if self.names is not None and rows[0] == 0:
@@ -100,6 +105,11 @@ class Grid:
 
     def column(self, column: int, rows: Selection | None = None) -> pl.Series:
         return self.texts(range(self.height) if rows is None else rows, [column])
+
+    @cached_property
+    def _first(self) -> pl.Series:
+        """The first column, which most steps look at."""
+        return self._texts(range(self.height), [0])
 
     def cleaned(self, cells: pl.Series) -> pl.Series:
         """Without quotes and outer spaces, and "" where empty."""

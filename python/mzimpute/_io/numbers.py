@@ -74,8 +74,8 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
     # Cells are numbered down the columns.
     odd = [index for index in range(len(columns)) if failed[index] > empty[index]]
     cells, text = np.empty(0, np.intp), pl.Series(dtype=pl.String)
-    if odd:
-        found = [(cast.to_series(i).is_null() & block.to_series(i).is_not_null()).arg_true() for i in odd]
+    if odd and not _count_one_word(grid, block, cast, odd, sum(failed) - sum(empty), numbers.gaps):
+        found = [_failed(block, cast, index) for index in odd]
         cells = np.concatenate(
             [at.to_numpy().astype(np.intp) + i * len(rows) for i, at in zip(odd, found, strict=True)]
         )
@@ -103,13 +103,26 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
     return numbers
 
 
+def _failed(block: pl.DataFrame, cast: pl.DataFrame, index: int) -> pl.Series:
+    return (cast.to_series(index).is_null() & block.to_series(index).is_not_null()).arg_true()
+
+
+def _count_one_word(
+    grid: Grid, block: pl.DataFrame, cast: pl.DataFrame, odd: list[int], failed: int, gaps: Counter[str]
+) -> bool:
+    """The quick way if all that is no number is one word for a gap, such as R's NA."""
+    raw = block.to_series(odd[0]).gather(_failed(block, cast, odd[0])[:1])
+    word = grid.cleaned(raw)[0]
+    if word.lower() not in MISSING or sum(block.select((pl.nth(odd) == raw[0]).sum()).row(0)) != failed:
+        return False
+    gaps[word or "empty"] += failed
+    return True
+
+
 def _take_out_words(
     grid: Grid, numbers: Numbers, cells: Indices, raw: pl.Series, refuse: Callable[[int, str], DataError]
 ) -> tuple[Indices, pl.Series]:
     """Count the gaps and mark the cells above the range. Return the rest, which look like numbers."""
-    if (raw == raw[0]).all() and (word := grid.cleaned(raw[:1])[0]).lower() in MISSING:  # R's NA, and nothing else
-        numbers.gaps[word or "empty"] += len(raw)
-        return cells[:0], raw[:0]
     text = grid.cleaned(raw)
     is_number = text.str.contains(NUMBER_LIKE)
     words, places = text.filter(~is_number), cells[~is_number.to_numpy()]

@@ -39,7 +39,7 @@ def _typed_grid(source: Source) -> Grid:
     try:
         if source.kind == "parquet":
             scan = pl.scan_parquet(io.BytesIO(source.data))
-        elif source.data.startswith(b"ARROW1"):
+        elif source.content[:6] == b"ARROW1":
             scan = pl.scan_ipc(io.BytesIO(source.data))
         else:
             scan = pl.read_ipc_stream(source.data).lazy()

@@ -6,6 +6,7 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import os
 import zlib
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from mzimpute._errors import CapacityError, DataError, OptionError
 from mzimpute._runtime import reserve
 
 Readable: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
+# A large file is mapped, not copied.
+Buffer: TypeAlias = bytes | mmap.mmap
 Kind: TypeAlias = Literal["text", "xlsx", "parquet", "arrow", "h5ad", "h5"]
 
 MAX_BYTES = 2**32
@@ -78,11 +81,15 @@ class Limits:
 class Source:
     """An input, uncompressed. `path` is set if it came from a file that an output could replace."""
 
-    data: bytes
+    content: Buffer
     kind: Kind
     name: str
     path: Path | None
     limits: Limits
+
+    @property
+    def data(self) -> bytes:
+        return self.content[:]
 
 
 def name_of(source: Readable) -> str:
@@ -99,12 +106,13 @@ def suffixes(name: str) -> tuple[str, str]:
 
 def load(source: Readable, name: str, limits: Limits) -> Source:
     """Read all of an input, and tell its kind by content."""
+    data: Buffer
     if isinstance(source, str | os.PathLike):
         location: Any = os.path.expanduser(source)
         with open(location, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             limits.check_bytes(size)
-            data = file.read() if size else _drain(file, limits)  # pipes have no size
+            data = _mapped(file) if size > _BLOCK else _drain(file, limits)  # pipes have no size
     elif isinstance(source, bytes | bytearray | memoryview):
         location, data = None, bytes(source)
         limits.check_bytes(len(data))
@@ -113,12 +121,20 @@ def load(source: Readable, name: str, limits: Limits) -> Source:
     else:
         raise OptionError(f"expected a path, bytes or an open file, got a {type(source).__name__}")
     data = _unpacked(data, limits)
+    start = data[:32]
     for magic, what in _UNREADABLE.items():
-        if data.startswith(magic):
+        if start.startswith(magic):
             raise DataError(f"the file is {what}")
-    kind: Kind = next((kind for magic, kind in _KINDS.items() if data.startswith(magic)), "text")
+    kind: Kind = next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
     is_file = isinstance(location, str) and os.path.isfile(location)
     return Source(data, kind, name, Path(location).resolve() if is_file else None, limits)
+
+
+def _mapped(file: IO[bytes]) -> Buffer:
+    try:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError:  # not every file system can
+        return file.read()
 
 
 def _drain(file: IO[Any], limits: Limits, packed: int | None = None) -> bytes:
@@ -130,9 +146,9 @@ def _drain(file: IO[Any], limits: Limits, packed: int | None = None) -> bytes:
     return b"".join(blocks)
 
 
-def _unpacked(data: bytes, limits: Limits) -> bytes:
+def _unpacked(data: Buffer, limits: Limits) -> Buffer:
     for magic, module in _COMPRESSED.items():
-        if data.startswith(magic):
+        if data[:8].startswith(magic):
             try:
                 with module.open(io.BytesIO(data)) as file:
                     return _drain(file, limits, len(data))

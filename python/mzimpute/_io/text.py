@@ -7,19 +7,20 @@ as it came. Separators and line breaks inside quotes are swapped for stand-ins f
 from __future__ import annotations
 
 import codecs
-import io
 import re
 import statistics
 from collections import Counter
 from dataclasses import replace
-from typing import IO
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
 from mzimpute._errors import DataError, OptionError
 from mzimpute._io.grid import STAND_INS, Dialect, Grid, Indices
-from mzimpute._io.source import Source
+from mzimpute._io.parallel import in_parts
+from mzimpute._io.source import Buffer, Source
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -30,51 +31,51 @@ _BOMS = {
 }
 _NUMBER = re.compile(rb""" *"? *[+-]?[0-9.,][0-9.,' \x1c\xc2\xa0]*([eE][+-]?[0-9]+)? *"? *""")
 _SAMPLE_BYTES = 2**18
-_CELLS_PER_WRITE = 2**20
 
 
 def read_text(source: Source, separator: str | None, encoding: str | None, notes: list[str]) -> Grid:
     """Split a text file into cells. What has to be assumed goes to `notes`."""
-    data, encoding, bom = _as_utf8(source.data, encoding, notes)
-    data = data.removesuffix(b"\x1a")
-    if not data or data.isspace():
+    data, encoding, bom = _as_utf8(source.content, encoding, notes)
+    data = data[:-1] if data[-1:] == b"\x1a" else data
+    if not re.search(rb"\S", data):
         raise DataError("the file is empty")
+    sample = data[:_SAMPLE_BYTES] if b"\n" in data[:_SAMPLE_BYTES] else data[: 2**23]
     # A few are padding. Many are binary data, and a long run is a block that was lost.
-    if b"\0" in data and (data[:4096].count(0) > len(data[:4096]) / 20 or bytes(64) in data):
+    if _has(data, b"\0") and (sample[:4096].count(0) > len(sample[:4096]) / 20 or _has(data, bytes(64))):
         raise DataError("the file holds binary data: it is no table of a kind that mzimpute reads, or it is damaged")
-    if re.match(rb'\s*\[?\s*\{\s*"', data):
+    if re.match(rb'\s*\[?\s*\{\s*"', sample):
         raise DataError("the file is JSON, not a table: use the text form of the export")
-    newline = "\n"
-    if b"\r" in data:
-        newline = "\r\n" if b"\r\n" in data else "\r"
-        if newline == "\r" and _count(data, "\n") > _count(data, "\r"):
-            newline = "\n"
-    separator = separator or _separator(data[:_SAMPLE_BYTES] if b"\n" in data[:_SAMPLE_BYTES] else data[: 2**23])
+    newline = "\r\n" if b"\r\n" in sample else "\r" if sample.count(b"\r") > sample.count(b"\n") else "\n"
+    separator = separator or _separator(sample)
     masked = _masked(data, separator)
     stand_ins = masked is not data
-    if stand_ins and any(stand_in in data for stand_in in STAND_INS.encode()):
+    if stand_ins and any(_has(data, stand_in.encode()) for stand_in in STAND_INS):
         raise DataError("the file holds control characters: it is damaged, or no text table")
-    if b"\r" in masked and (newline != "\r\n" or _count(masked, "\r") != _count(masked, "\n")):
+    if _has(masked, b"\r") and (newline != "\r\n" or len(set(_counts(masked, "\r\n"))) > 1):
         masked = re.sub(rb"\r*\n|\r", b"\n", masked)
-    dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked.endswith(b"\n"))
-    return _split(masked if dialect.ends_in_newline else masked + b"\n", dialect, source)
+    dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked[-1:] == b"\n")
+    return _split(masked if dialect.ends_in_newline else masked[:] + b"\n", dialect, source)
 
 
-def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes, str, bool]:
-    bom = next((bom for bom in _BOMS if data.startswith(bom)), b"")
-    data, encoding = data[len(bom) :], _BOMS.get(bom, encoding)
+def _has(data: Buffer, text: bytes) -> bool:
+    return data.find(text, 0) >= 0
+
+
+def _as_utf8(data: Buffer, encoding: str | None, notes: list[str]) -> tuple[Buffer, str, bool]:
+    bom = next((bom for bom in _BOMS if data[:4].startswith(bom)), b"")
+    data, encoding = data[len(bom) :] if bom else data, _BOMS.get(bom, encoding)
     if encoding is None:
         even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
         if max(even, odd) > len(data[:400]) / 4 > 10 * min(even, odd):
             encoding = "utf-16-le" if odd > even else "utf-16-be"
-        elif data.isascii():
+        elif np.frombuffer(data, np.uint8).max(initial=0) < 128:
             return data, "utf-8", False
-        elif (mended := _mended(data)) is not None:
+        elif (mended := _mended(data[:])) is not None:
             notes.append("the text is UTF-8 with a few stray bytes, which were taken for cp1252")
             return mended, "utf-8", False
     for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         try:
-            converted = data.decode(attempt).encode()
+            converted = str(data, attempt).encode()
         except LookupError:
             raise OptionError(f"unknown encoding {attempt!r}") from None
         except UnicodeError as error:
@@ -105,7 +106,7 @@ def _separator(sample: bytes) -> str:
 
     def evidence(separator: str) -> tuple[float, int]:
         """The numbers in a typical line times the lines of the commonest width, and those lines."""
-        rows = [line.split(separator.encode()) for line in _masked(sample, separator).splitlines()[:150]]
+        rows = [line.split(separator.encode()) for line in _masked(sample, separator)[:].splitlines()[:150]]
         rows = [row for row in rows if len(row) > 1]
         if not rows:
             return 0, 0
@@ -123,9 +124,9 @@ def _separator(sample: bytes) -> str:
     return best if scores[best][1] else ","
 
 
-def _masked(data: bytes, separator: str) -> bytes:
+def _masked(data: Buffer, separator: str) -> Buffer:
     """Swap the separators and line breaks inside quoted cells for stand-ins; `data` itself if there are none."""
-    if b'"' not in data:
+    if not _has(data, b'"'):
         return data
     mark = separator.encode()
     ends = re.escape(mark) + rb"\n\r"
@@ -139,26 +140,30 @@ def _masked(data: bytes, separator: str) -> bytes:
         swallows_rows = b"\n" in cell and cell.count(mark) >= max(width, 2)  # two stray quotes, rows apart
         return cell if swallows_rows else cell.translate(table)
 
-    masked, count = re.subn(pattern, swap, data)
-    return masked if count else data
+    return re.sub(pattern, swap, data) if re.search(pattern, data) else data
 
 
-def _count(data: bytes, character: str) -> int:
-    """As `bytes.count`, several times faster for a frequent character."""
-    array, step = np.frombuffer(data, np.uint8), 2**18
-    return sum(int(np.count_nonzero(array[at : at + step] == ord(character))) for at in range(0, len(array), step))
+def _counts(data: Buffer, characters: str) -> list[int]:
+    """As `bytes.count` for each character, several times faster."""
+    array = np.frombuffer(data, np.uint8)
+
+    def count(part: slice) -> list[int]:
+        return [int(np.count_nonzero(array[part] == byte)) for byte in characters.encode()]
+
+    return [sum(counts) for counts in zip(*in_parts(count, len(array), len(array)), strict=True)]
 
 
-def _split(data: bytes, dialect: Dialect, source: Source) -> Grid:
+def _split(data: Buffer, dialect: Dialect, source: Source) -> Grid:
     mark = dialect.separator.encode()
-    height, width = _count(data, "\n"), data.count(mark, 0, data.index(b"\n")) + 1
+    height, separators = _counts(data, "\n" + dialect.separator)
+    width = data[: data.find(b"\n", 0)].count(mark) + 1
     source.limits.check_cells(height, width)
-    if width > 1 and _count(data, dialect.separator) == height * (width - 1):
+    if width > 1 and separators == height * (width - 1):
         try:
-            return Grid(_cells(data, dialect, height, width), dialect)
+            return Grid(_cells(data, dialect, height, width, source.path), dialect)
         except pl.exceptions.PolarsError:
             pass  # long and short rows that cancel out
-    lines = data.split(b"\n")[:-1]
+    lines = data[:].split(b"\n")[:-1]
     widths = np.array([line.count(mark) + 1 for line in lines], np.intp)
     width = max(int(widths.max()), 2)
     source.limits.check_cells(height, width)
@@ -182,11 +187,12 @@ def _short_header(lines: list[bytes], widths: Indices, mark: bytes) -> int | Non
     return None if all(line.rstrip(b" \r").endswith(mark) for line in full) else row
 
 
-def _cells(data: bytes, dialect: Dialect, height: int, width: int) -> pl.DataFrame:
+def _cells(data: Buffer, dialect: Dialect, height: int, width: int, path: Path | None = None) -> pl.DataFrame:
     schema = dict.fromkeys(map(str, range(width)), pl.String)
     # Polars would unpack text that happens to start like a compressed stream, such as "x^".
     guard = (dialect.separator * (width - 1) + "\n").encode() if data[:1] in b"x(\x1f" else b""
-    cells = pl.read_csv(guard + data, has_header=False, separator=dialect.separator, quote_char=None, schema=schema)
+    text = guard + data[:] if guard or path is None or isinstance(data, bytes) else path
+    cells = pl.read_csv(text, has_header=False, separator=dialect.separator, quote_char=None, schema=schema, glob=False)
     if cells.height != height + bool(guard):
         raise DataError(f"found {cells.height:,} rows in {height:,} lines: the line endings are damaged")
     return cells.slice(bool(guard))
@@ -200,33 +206,62 @@ def quoted(cells: pl.Series, separator: str) -> pl.Series:
 
 def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, file: IO[bytes]) -> None:
     """Write cells that are quoted already. Rows end at their `widths` unless they hold more."""
-    mark = dialect.separator.encode()
-    restore = bytes.maketrans(STAND_INS.encode(), mark + b"\n\r")
-    encoder = codecs.getincrementalencoder(dialect.encoding)()
-    if dialect.bom:
-        file.write(encoder.encode("\ufeff"))
-    step = max(_CELLS_PER_WRITE // cells.width, 256)
-    for start in range(0, cells.height, step):
-        buffer = io.BytesIO()
-        cells.slice(start, step).write_csv(
-            buffer,
+    sink: Any = _Sink(file, dialect, widths, cells.height)
+    try:
+        cells.write_csv(
+            sink,
             include_header=False,
             separator=dialect.separator,
             line_terminator=dialect.newline,
             quote_style="never",
         )
-        data = buffer.getvalue()
-        short = dialect.short_header
-        if widths is not None or (short is not None and start <= short < start + step):
-            lines = data.split(dialect.newline.encode())
-            for row, width in enumerate([] if widths is None else widths[start : start + step].tolist()):
-                if width < cells.width:
-                    line = lines[row].rstrip(mark)
-                    lines[row] = line + mark * (width - 1 - line.count(mark))
-            if short is not None and start <= short < start + step:
-                lines[short - start] = lines[short - start].removeprefix(mark)
-            data = dialect.newline.encode().join(lines)
-        if not dialect.ends_in_newline and start + step >= cells.height:
-            data = data.removesuffix(dialect.newline.encode())
-        data = data.translate(restore) if dialect.stand_ins else data
-        file.write(data if dialect.encoding == "utf-8" else encoder.encode(data.decode()))
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise sink.failure or error from None
+    if sink.failure:
+        raise sink.failure
+
+
+class _Sink:
+    """Takes Polars' output as it comes, and gives it the quirks of the file that was read."""
+
+    def __init__(self, file: IO[bytes], dialect: Dialect, widths: Indices | None, height: int) -> None:
+        self._file, self._dialect, self._widths, self._height = file, dialect, widths, height
+        self._mark, self._newline = dialect.separator.encode(), dialect.newline.encode()
+        self._restore = bytes.maketrans(STAND_INS.encode(), self._mark + b"\n\r")
+        self._decoder = codecs.getincrementaldecoder("utf-8")()
+        self._encoder = codecs.getincrementalencoder(dialect.encoding)()
+        self._row, self._rest = 0, b""
+        # Polars would pass on only the text of an error, and callers tell a full disk from a closed pipe by its type.
+        self.failure: Exception | None = None
+        if dialect.bom:
+            file.write(self._encoder.encode("\ufeff"))
+
+    def write(self, piece: bytes) -> int:
+        dialect, data = self._dialect, piece
+        try:
+            if self._widths is not None or dialect.short_header is not None or not dialect.ends_in_newline:
+                data = self._whole_lines(data)
+            if dialect.stand_ins:
+                data = data.translate(self._restore)
+            if dialect.encoding != "utf-8":
+                data = self._encoder.encode(self._decoder.decode(data))
+            self._file.write(data)
+        except Exception as error:
+            self.failure = error
+            raise
+        return len(piece)
+
+    def flush(self) -> None:
+        pass
+
+    def _whole_lines(self, data: bytes) -> bytes:
+        *lines, self._rest = (self._rest + data).split(self._newline)
+        start, self._row = self._row, self._row + len(lines)
+        for index, width in enumerate([] if self._widths is None else self._widths[start : self._row].tolist()):
+            line = lines[index].rstrip(self._mark)
+            lines[index] = line + self._mark * (width - 1 - line.count(self._mark))
+        short = self._dialect.short_header
+        if short is not None and start <= short < self._row:
+            lines[short - start] = lines[short - start].removeprefix(self._mark)
+        is_open = self._row == self._height and not self._dialect.ends_in_newline
+        return self._newline.join(lines if is_open else [*lines, b""])

@@ -18,6 +18,7 @@ from mzimpute._io.atomic import atomic, same_file
 from mzimpute._io.grid import Dialect, Grid, as_text, unique_names
 from mzimpute._io.layout import Layout
 from mzimpute._io.origin import Origin, annotation
+from mzimpute._io.parallel import in_parts
 from mzimpute._io.source import COMPRESSIONS, Kind, name_of, suffixes
 from mzimpute._io.text import quoted, write_text
 from mzimpute._method import Floats, Mask
@@ -133,7 +134,13 @@ def _edit(table: Table, origin: Origin, grid: Grid) -> Edit:
         values[table._kept], dropped[table._kept] = table.values, False
     if values.shape != origin.values.shape:
         raise DataError(f"the table's shape {values.shape} is no longer that of its file, {origin.values.shape}")
-    changed = (values != origin.values) & ~(np.isnan(values) & np.isnan(origin.values))
+    changed = np.empty(values.shape, bool)
+
+    def compare(part: slice) -> None:
+        new, old = values[part], origin.values[part]
+        changed[part] = (new != old) & ~(np.isnan(new) & np.isnan(old))
+
+    in_parts(compare, len(values), values.size)
     rows, columns = np.ones(grid.height, bool), np.ones(grid.width, bool)
     if layout.features == "rows":
         rows[layout.rows[dropped]] = False
@@ -166,18 +173,20 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
                 text = text.str.strip_suffix(" ")  # which marks the text cells of a workbook
             cells[index] = quoted(text if grid.names is None else text.scatter(0, grid.names[index]), dialect.separator)
 
-    # The new numbers, one column after the other, are turned into text in one pass.
-    columns, rows = np.nonzero(np.ascontiguousarray(edit.changed.T))
-    new = pl.Series(edit.values[rows, columns], nan_to_null=True).cast(pl.String)
-    if origin.decimal == "," and grid.dialect is not None:
-        new = quoted(new.str.replace(".", ",", literal=True), dialect.separator)
-    if dialect.separator == " ":
-        new = new.fill_null("NA")
-    starts = np.searchsorted(columns, np.arange(len(layout.columns) + 1)).tolist()
-    for index, start, end in zip(layout.columns, starts, starts[1:], strict=False):
-        if end > start:
-            cells[index] = cells[index].clone().scatter(layout.rows[rows[start:end]], new[start:end])
+    def amend(part: slice) -> None:
+        """The new numbers of some columns are turned into text in one pass."""
+        columns, rows = np.divmod(np.flatnonzero(np.ascontiguousarray(edit.changed[:, part].T)), len(edit.changed))
+        new = pl.Series(edit.values[rows, columns + part.start], nan_to_null=True).cast(pl.String)
+        if origin.decimal == "," and grid.dialect is not None:
+            new = quoted(new.str.replace(".", ",", literal=True), dialect.separator)
+        if dialect.separator == " ":
+            new = new.fill_null("NA")
+        starts = np.searchsorted(columns, np.arange(part.stop - part.start + 1)).tolist()
+        for index, start, end in zip(layout.columns[part], starts, starts[1:], strict=False):
+            if end > start:
+                cells[index] = cells[index].clone().scatter(layout.rows[rows[start:end]], new[start:end])
 
+    in_parts(amend, len(layout.columns), edit.changed.size)
     frame = pl.DataFrame([column for column, kept in zip(cells, edit.columns, strict=True) if kept])
     widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
     write_text(frame if edit.rows.all() else frame.filter(pl.Series(edit.rows)), dialect, widths, file)
