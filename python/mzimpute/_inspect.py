@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from mzimpute._containers import unwrap
-from mzimpute._errors import MzimputeError, counted
+from mzimpute._errors import CapacityError, DataError, counted
 from mzimpute._io.formats import TITLES
 from mzimpute._method import Mask, Survey
 from mzimpute._prepare import prepare
 from mzimpute._registry import resolve
-from mzimpute._runtime import Runtime
+from mzimpute._runtime import Progress, Runtime, reporting
 from mzimpute._solve import solve
 from mzimpute._table import Table
 
@@ -92,13 +92,14 @@ def describe(table: Table) -> str:
     )
 
 
-def inspect(table: Table, *, mechanism: bool = True, threads: int | None = None) -> Findings:
+def inspect(table: Table, *, mechanism: bool = True, threads: int | None = None, progress: Progress = None) -> Findings:
     """Survey a table. The mechanism takes a fit of the adaptive model, and may be left out."""
     gaps = gaps_of(table)
     features, samples = gaps.shape
     survey = Survey.of(np.ascontiguousarray(table.values), Runtime(threads=threads))
     observed = table.values[~np.isnan(table.values)]
-    words, share = _mechanism(table, gaps, threads) if mechanism else ("", None)
+    with reporting(progress, "inspect") as report:
+        words, share = _mechanism(table, gaps, Runtime(0, threads, report)) if mechanism else ("", None)
     labels = table.groups or [None] * samples
     return Findings(
         format=table.format,
@@ -128,17 +129,16 @@ def inspect(table: Table, *, mechanism: bool = True, threads: int | None = None)
     )
 
 
-def _mechanism(table: Table, gaps: Mask, threads: int | None) -> tuple[str, float | None]:
+def _mechanism(table: Table, gaps: Mask, runtime: Runtime) -> tuple[str, float | None]:
     if not gaps.any():
         return "The table has no gaps.", None
     try:
         method, options = resolve("adaptive", {})
-        runtime = Runtime(threads=threads)
         prepared = prepare(unwrap(table), runtime, log="auto", assumes_log=True, zero_is_missing=False, groups=None)
         details = solve(method, prepared.problem, options, prepared.survey).details
-    except MzimputeError as error:
+    except (DataError, CapacityError) as error:
         return f"It cannot be estimated: {error}", None
-    return str(details.get("summary", "It cannot be estimated.")), details.get("share_below_limit")
+    return details.get("summary", "It cannot be estimated."), details.get("share_below_limit")
 
 
 def findings_lines(findings: Findings) -> list[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import sys
 import warnings
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +12,7 @@ import click
 import mzimpute as mz
 from mzimpute._cli.messages import say
 from mzimpute._cli.options import Command, method_options, read_input, reading_options, run_options
-from mzimpute._errors import ImputationWarning, OptionError, counted
+from mzimpute._errors import ImputationWarning, OptionError
 from mzimpute._registry import DEFAULT_METHOD, resolve
 
 if TYPE_CHECKING:
@@ -31,7 +30,12 @@ if TYPE_CHECKING:
     "--min-present",
     metavar="SHARE",
     type=click.FloatRange(0, 1),
-    help="First drop the features with a value in less than this share of the samples (of every group, if any).",
+    help="First drop the features with a value in less than this share of the samples.",
+)
+@click.option(
+    "--group-wise/--no-group-wise",
+    default=True,
+    help="Whether --min-present keeps a feature that reaches the share in any one group. By default it does.",
 )
 @click.option("--mask", metavar="FILE", help="Also write a matrix with 1 for each filled cell.")
 @click.option("--probability", metavar="FILE", help="Also write each fill's probability of lying below the limit.")
@@ -47,6 +51,7 @@ def command(
     output: str,
     method: str,
     min_present: float | None,
+    group_wise: bool,
     overwrite_input: bool,
     quiet: bool,
     reading: dict[str, Any],
@@ -62,7 +67,7 @@ def command(
     from mzimpute._io import results
 
     tell = (lambda *lines: None) if quiet else say
-    shared = options.keys() & {"features", "log", "zero_is_missing", "groups", "seed", "threads", "progress"}
+    shared = options.keys() & {"features", "log", "zero_is_missing", "groups", "seed", "threads", "progress", "layer"}
     if shared:
         raise OptionError(f"--set is for a method's own options; {shared.pop()} has a flag of its own")
     resolve(method, options)
@@ -70,14 +75,9 @@ def command(
     _check_paths(source, {"output": output, **paths}, reading.get("groups"), overwrite_input)
 
     table = read_input(source, reading)
-    tell(*results.reading_lines(table))
     if min_present is not None:
-        before, table = table, mz.filter_features(table, min_present, verbose=False)
-        dropped = counted(len(before.values) - len(table.values), "feature")
-        where = "every group" if table.groups else "the samples"
-        note = f"{dropped} with a value in under {100 * min_present:g}% of {where}"
-        table = replace(table, notes=(*table.notes, f"dropped {note}"))
-        tell(f"Dropped {note}")
+        table = results.filtered(table, min_present, group_wise)
+    tell(*results.reading_lines(table))
     _check_kinds(table, {"output": output, **paths})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)  # they are among the notes

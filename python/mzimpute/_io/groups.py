@@ -48,7 +48,7 @@ def from_mapping(groups: Mapping[Any, Any], samples: Sequence[Sequence[str]], no
 
 def from_sheet(grid: Grid, column: str | None, samples: Sequence[Sequence[str]], notes: list[str]) -> list[str | None]:
     """The column of names is the one that matches most samples; that of groups is found by its header."""
-    rows = [cells for cells in map(grid.row, range(min(grid.height, 100_000))) if sum(map(bool, cells)) > 1]
+    rows = [cells for cells in map(grid.row, range(min(grid.height, 100_000))) if any(cells)]
     if not rows:
         raise DataError("the sample sheet needs a column of sample names and one of groups")
     candidates = list(zip(*rows, strict=True))

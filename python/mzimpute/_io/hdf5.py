@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import io
 import posixpath
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -159,7 +157,7 @@ def _with_gaps_as_stored(values: Any, stored: Any) -> Any:
 
 def _anndata_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
     anndata, pandas = import_extra("anndata", "anndata"), import_extra("pandas", "anndata")
-    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if origin is None or origin.document is None:
             var = pandas.DataFrame(index=pandas.Index(table.feature_ids, dtype=object))
@@ -181,9 +179,10 @@ def _anndata_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
                 data.X = values
             else:
                 data.layers[origin.part] = _with_gaps_as_stored(values, data.layers[origin.part])
-        path = Path(folder) / "table.h5ad"
-        data.write_h5ad(path)
-        return path.read_bytes()
+        buffer = io.BytesIO()
+        with import_extra("h5py", "anndata").File(buffer, "w") as file:
+            anndata.io.write_elem(file, "/", data)
+        return buffer.getvalue()
 
 
 def _matrix_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:

@@ -119,6 +119,8 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
     asked = None if request.columns is None else chosen_columns(header, request.columns)
     layout.id_column = _id_column(grid, layout, numeric, asked)
     numeric = [column for column in asked or numeric if column != layout.id_column]
+    if not asked and numeric and numeric[0] < (layout.id_column or 0) and is_named(header[numeric[0]], known.ANY_ID):
+        numeric = numeric[1:]  # row numbers before the ids
     if not numeric:
         raise DataError(f"found no column of numbers; the header is {listed([name for name in header if name])}")
     layout.features = request.features or _orientation(grid, layout, numeric)
@@ -132,7 +134,9 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
 
 def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] | None) -> int | None:
     header, sample = layout.header, some_rows(layout.rows, grid.width)
-    others = sorted(set(range(grid.width)) - set(numeric))
+    named = [column for column in numeric if header[column] and is_named(header[column], known.ANY_ID)]
+    wordy = [column for column in named[:20] if (grid.kinds(sample, [column]) == TEXT).any()]  # 007, 1E5, SEPT2
+    others = sorted(set(range(grid.width)).difference(numeric).union(wordy))
     texts = [column for column in others if (grid.column(column, sample) != "").any()]
     first = min(numeric[:1] + texts[:1], default=None)
     if first is None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from mzimpute._errors import OptionError, counted
+from mzimpute._filter import filter_features
 from mzimpute._impute import Imputation
 from mzimpute._inspect import describe, gaps_of, samples_by_group
 from mzimpute._io.grid import Grid
@@ -27,6 +29,15 @@ def reading_lines(table: Table) -> list[str]:
     """What was read, and what was assumed."""
     name = "the table" if table._origin is None else table._origin.name
     return [f"Read {name}: {describe(table)}", *(f"  {note}" for note in table.notes)]
+
+
+def filtered(table: Table, min_present: float, group_wise: bool = True) -> Table:
+    """The table without its rare features. Its last note, which starts with "dropped ", says how many went."""
+    kept = filter_features(table, min_present, groups=None if group_wise else False, verbose=False)
+    where = "every group" if group_wise and table.groups else "the samples"
+    dropped = counted(len(table.values) - len(kept.values), "feature")
+    note = f"dropped {dropped} with a value in under {100 * min_present:g}% of {where}"
+    return replace(kept, notes=(*kept.notes, note))
 
 
 def filling_lines(result: Imputation[Table]) -> list[str]:

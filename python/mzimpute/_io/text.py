@@ -40,8 +40,9 @@ def read_text(source: Source, separator: str | None, encoding: str | None, notes
     if not re.search(rb"\S", data):
         raise DataError("the file is empty")
     sample = data[:_SAMPLE_BYTES] if b"\n" in data[:_SAMPLE_BYTES] else data[: 2**23]
-    # A few are padding. Many are binary data, and a long run is a block that was lost.
-    if _has(data, b"\0") and (sample[:4096].count(0) > len(sample[:4096]) / 20 or _has(data, bytes(64))):
+    # A few control characters are padding. Many are binary data, and a run of zeros is a block that was lost.
+    controls = len(re.findall(rb"[\0-\x08\x0e-\x1f]", sample[:4096]))
+    if controls > len(sample[:4096]) / 20 or (_has(data, b"\0") and _has(data, bytes(64))):
         raise DataError("the file holds binary data: it is no table of a kind that mzimpute reads, or it is damaged")
     if re.match(rb'\s*\[?\s*\{\s*"', sample):
         raise DataError("the file is JSON, not a table: use the text form of the export")

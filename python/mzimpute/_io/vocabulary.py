@@ -81,8 +81,8 @@ def is_named(name: str, pattern: str) -> bool:
 
 def word_in(name: str, pattern: str) -> str | None:
     """The first of a pattern's words in a name."""
-    found = _compiled(rf"\b(?:{pattern})\b").search(words(name))
-    return found[0] if found else None
+    found = _compiled(rf"\b({pattern})\d?\b").search(words(name))
+    return found[1] if found else None
 
 
 def run_name(name: str) -> str:

@@ -1,0 +1,143 @@
+"""Each software's export is recognised, and comes back filled in its own layout."""
+
+import io
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from lookalikes import EXPORTS, SAMPLES, VALUES, as_text, wide, workbook
+from numpy.testing import assert_array_equal
+
+import mzimpute as mz
+from support import real_data
+
+each_export = pytest.mark.parametrize("export", EXPORTS.values(), ids=EXPORTS)
+FILLED = np.nan_to_num(VALUES, nan=777.5)
+
+
+def written(table, name):
+    buffer = io.BytesIO()
+    table.write(buffer, name=name)
+    return buffer.getvalue()
+
+
+@each_export
+@pytest.mark.parametrize("kind", ["text", "xlsx"])
+def test_an_export_is_recognised_and_filled(export, kind):
+    table = mz.read(export.text if kind == "text" else workbook(Data=export.rows))
+    assert (table.format, table.sample_ids, table.groups) == (export.format, export.samples, export.groups)
+    assert_array_equal(table.values, VALUES)
+    again = mz.read(written(mz.impute(table, "constant", value=777.5), f"out.{kind}"))
+    assert_array_equal(again.values, FILLED)
+    assert (again.feature_ids, again.sample_ids) == (table.feature_ids, table.sample_ids)
+
+
+@each_export
+def test_only_the_gaps_change(export):
+    if export.format.endswith("report"):
+        assert written(mz.read(export.text), "out").count(b"\n") == 5
+        return
+    table = mz.read(export.text)
+    assert written(table, "out") == export.text
+    before, after = (
+        text.replace(b"\n", export.separator.encode()).split(export.separator.encode())
+        for text in (export.text, written(mz.impute(table, "constant", value=777.5), "out"))
+    )
+    assert [new for old, new in zip(before, after, strict=True) if old != new] == [b"777.5"] * 2
+
+
+@each_export
+@pytest.mark.parametrize("name", ["out", "out.xlsx", "out.parquet"])
+def test_dropped_features_leave_the_file(export, name):
+    source = workbook(Data=export.rows) if name == "out.xlsx" else export.text
+    table = mz.filter_features(mz.read(source), 1.0, groups=False)
+    assert table.annotations.height == 2
+    data = written(table, name)
+    if name == "out.parquet":
+        numbers = pl.read_parquet(data).select(pl.col(pl.Float64)).to_numpy()
+        assert 61000.25 in numbers
+        assert 910000 not in numbers
+    else:
+        assert_array_equal(mz.read(data).values, VALUES[[1, 3]])
+
+
+def test_another_quantity_can_be_chosen():
+    text = EXPORTS["maxquant"].text
+    table = mz.read(text, quantity="ibaq")
+    assert (table.quantity, table.quantities) == ("iBAQ", ("LFQ intensity", "Intensity", "iBAQ"))
+    assert table.values[:, 0].tolist() == [7, 8, 9, 10]
+    assert mz.read(text, columns="^Intensity A").values.shape == (4, 2)
+    assert mz.read(text, columns="LFQ*1").sample_ids == ["A1", "B1"]
+    assert mz.read(EXPORTS["mztab"].text, quantity="SMF").values.tolist() == [[500, 600, 700]]
+    assert mz.read(EXPORTS["diann report"].text, quantity="Precursor.Quantity").values.shape == (8, 3)
+    with pytest.raises(mz.OptionError, match="Valid: LFQ intensity, Intensity, iBAQ"):
+        mz.read(text, quantity="area")
+
+
+def test_a_quantity_without_values_is_passed_over():
+    rows = wide({"Protein IDs": "P{}"}, "Intensity {}", after={f"LFQ intensity {name}": 0 for name in SAMPLES})
+    table = mz.read(as_text(rows))
+    assert table.quantity == "Intensity"
+    assert "the 'LFQ intensity' columns hold no value" in table.notes
+
+
+def test_flagged_rows_are_counted_and_dropped_on_request():
+    rows = [list(row) for row in EXPORTS["maxquant"].rows]
+    rows[2][-1] = "+"
+    assert "1 decoy" in mz.read(as_text(rows)).notes[-1]
+    assert mz.read(as_text(rows)).values.shape == (4, 3)
+    assert written(mz.read(as_text(rows), drop_flagged=True), "out") == as_text(rows[:2] + rows[3:])
+
+
+def test_cells_above_the_range_and_negative_values_stay():
+    text = b"id,A,B,C\nx,1200,> ULOQ,<0.5\ny,-40,9000,8000\nz,50000,60000,70000\nw,700,800,900\n"
+    with pytest.warns(mz.ImputationWarning, match="kept unchanged"):
+        result = mz.impute_detailed(mz.read(text), "knn_eu")
+    assert np.argwhere(result.imputed).tolist() == [[0, 2]]
+    lines = written(result.data, "out").splitlines()
+    assert lines[1].startswith(b"x,1200,> ULOQ,")
+    assert lines[2:] == text.splitlines()[2:]
+
+
+def test_a_long_report_may_be_parquet():
+    frame = pl.read_csv(EXPORTS["diann report"].text, separator="\t").with_columns(Channel=pl.lit(""))
+    buffer = io.BytesIO()
+    frame.with_columns(pl.col("PG.MaxLFQ").cast(pl.Float32)).write_parquet(buffer)
+    table = mz.read(buffer.getvalue())
+    assert_array_equal(table.values, VALUES)
+    assert pl.read_parquet(written(table, "out.parquet")).columns == ["Protein.Group", "Genes", *SAMPLES]
+
+
+def test_the_measured_sheet_is_preferred_to_the_imputed_one():
+    rows = EXPORTS["metabolon data tables"].rows
+    imputed = [[1 if cell == "" else cell for cell in row] for row in rows]
+    book = workbook(**{"Batch-norm Imputed Data": imputed, "Peak Area Data": rows})
+    assert_array_equal(mz.read(book).values, VALUES)
+    assert not np.isnan(mz.read(book, sheet="batch-norm imputed data").values).any()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (EXPORTS["mwtab"].text.partition(b"M3")[0], "cut short"),
+        (b"#METABOLOMICS WORKBENCH\nVERSION\t1\nCREATED_ON\t2016\n", "no table of abundances"),
+        (b"Raw file\tIntensity\tScore\tProtein group IDs\na\t100\t5\t1\n", "use proteinGroups.txt"),
+        (EXPORTS["msdial"].text.replace(b"3900.0", b"oops"), r"row 7, column 7 \('A2'\) holds 'oops'"),
+    ],
+)
+def test_a_broken_export_is_refused(text, message):
+    with pytest.raises(mz.DataError, match=message):
+        mz.read(text)
+
+
+@pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
+def test_real_exports(tmp_path):
+    expected = json.loads(real_data("files/expected.json").read_text())
+    for name, facts in expected.items():
+        path = real_data(f"files/{name}")
+        table = mz.read(path)
+        assert (*table.values.shape, np.isnan(table.values).sum()) == tuple(facts.values()), name
+        filled = mz.impute(table, "half_min")
+        filled.write(tmp_path / path.name)
+        assert_array_equal(mz.read(tmp_path / path.name).values, filled.values, name)
