@@ -85,10 +85,8 @@ def mztab():
     assays = [["MTD", f"assay[{number}]", name] for number, name in enumerate(SAMPLES, 1)]
     variables = [["MTD", "study_variable[1]", "a"], ["MTD", "study_variable[1]-assay_refs", "assay[1] | assay[2]"]]
     variables += [["MTD", "study_variable[2]", "b"], ["MTD", "study_variable[2]-assay_refs", "assay[3]"]]
-    summary = {"abundance_study_variable[1]": 5, "abundance_variation_study_variable[1]": 0.1}
-    molecules = wide(
-        {"SMH": "SML", "SML_ID": "{}", "reliability": 2}, "abundance_assay[{1}]", gap="null", after=summary
-    )
+    means = {"abundance_study_variable[1]": 5, "abundance_variation_study_variable[1]": 0.1}
+    molecules = wide({"SMH": "SML", "SML_ID": "{}", "reliability": 2}, "abundance_assay[{1}]", gap="null", after=means)
     features = [["SFH", "SMF_ID", *molecules[0][3:6]], ["SMF", 1, 500, 600, 700]]
     return [["MTD", "mzTab-version", "2.0.0-M"], *assays, *variables, [], *molecules, [], *features]
 
@@ -155,7 +153,7 @@ EXPORTS = {
         [
             [
                 "Accession",
-                "Abundance Ratio: (b) / (a)",
+                "Abundance Ratio: b/a",
                 *(f"Abundance: {run}" for run in _RUNS),
                 "Abundances Count: F1",
             ],

@@ -53,7 +53,7 @@ def test_standard_input_and_output():
 
 
 def test_further_outputs():
-    extras = "--mask mask.csv --probability p.parquet --sd sd.tsv --record run.json"
+    extras = "--mask mask.csv --probability p.parquet --sd sd.tsv --record run.json --report run.html"
     done = run(f"impute in.csv -o out.csv -m adaptive --groups groups.csv {extras}")
     result = mz.impute_detailed(VALUES, "adaptive", groups=list("aaaabbbb"))
     assert result.details["summary"] in done.stderr

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 @click.option("--probability", metavar="FILE", help="Also write each fill's probability of lying below the limit.")
 @click.option("--sd", metavar="FILE", help="Also write each fill's uncertainty, on the scale that the method used.")
 @click.option("--record", metavar="FILE", help="Also write a JSON record of the run.")
+@click.option("--report", metavar="FILE.html", help="Also write a report of the run, as one web page.")
 @click.option("--overwrite-input", is_flag=True, help="Allow the output to replace the input.")
 @click.option("-q", "--quiet", is_flag=True, help="Print errors only.")
 @reading_options
@@ -73,6 +74,8 @@ def command(
     resolve(method, options)
     paths = {name: path for name, path in extras.items() if path is not None}
     _check_paths(source, {"output": output, **paths}, reading.get("groups"), overwrite_input)
+    if "report" in paths:
+        from mzimpute._report import imputation_report  # now, so that a missing extra is reported before the work
 
     table = read_input(source, reading)
     if min_present is not None:
@@ -90,6 +93,8 @@ def command(
     outputs.update({paths[kind]: results.extra_table(result, kind) for kind in kinds if kind in paths})
     if "record" in paths:
         outputs[paths["record"]] = results.record_json(table, result)
+    if "report" in paths:
+        outputs[paths["report"]] = imputation_report(table, result)
     for path, content in outputs.items():
         _write(path, content, overwrite_input)
         if path != "-":
