@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mzimpute as mz
-from support import log_table, reference
+from support import log_table, read_matrix, real_data, reference
 
 DIRECTIONS = [("features", 1), ("samples", 0)]
 
@@ -115,3 +115,12 @@ def test_the_seed_alone_decides_the_draws(method):
     assert_array_equal(first, mz.impute(table, method, seed=5, threads=32))
     assert (first != mz.impute(table, method, seed=6))[gaps].all()
     assert len(np.unique(first[gaps])) == gaps.sum(), "duplicate features must get draws of their own"
+
+
+@pytest.mark.parametrize("name", ["metab_arabidopsis_lcms", "prot_alzheimer_csf", "prot_hye_dia_mix"])
+def test_real_tables_are_filled_with_low_positive_values(name):
+    raw = read_matrix(real_data(f"matrices/{name}.csv"))
+    for method in ("qrilc", "min_prob", "down_shift", "single", "min_det", "half_min"):
+        fills = mz.impute(raw, method)[np.isnan(raw)]
+        assert fills.min() > 0
+        assert np.median(fills) < np.nanmedian(raw)
