@@ -64,7 +64,7 @@ def test_observed_cells_come_back_and_the_input_is_untouched(method, raw):
     assert_sound(result, before, method)
     assert_array_equal(holed, before)
     assert result.method == method
-    assert result.options["log"] == (raw and (mz.methods()[method].assumes_log or method == "mixed"))
+    assert result.options["log"] == (raw and (mz.methods()[method].assumes_log or method in ("mixed", "mai")))
     assert (result.options["seed"], result.options["version"]) == (0, mz.__version__)
     assert {option.name for option in mz.methods()[method].options} <= set(result.options)
     assert_array_equal(pickle.loads(pickle.dumps(result)).data, result.data)

@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from mzimpute._classify import Classification, classify_missing
     from mzimpute._evaluation import Evaluation, evaluate
     from mzimpute._filter import filter_features
+    from mzimpute._imputer import Imputer
     from mzimpute._io import read
     from mzimpute._table import Table
 
@@ -25,6 +26,7 @@ __all__ = [
     "Evaluation",
     "Imputation",
     "ImputationWarning",
+    "Imputer",
     "Method",
     "MissingExtraError",
     "MzimputeError",
