@@ -67,6 +67,7 @@ def test_further_outputs():
         0,
         mz.__version__,
     ]
+    assert "in.csv" in Path("run.html").read_text(encoding="utf-8")
     assert [sample["filled"] for sample in record["samples"]] == result.imputed.sum(axis=0).tolist()
     assert record["groups"][1]["missing"] == np.isnan(VALUES[:, 4:]).sum()
 

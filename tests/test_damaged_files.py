@@ -58,7 +58,7 @@ def test_damaged_text():
             read += survives(data, rng)
         except Exception as error:
             failures.append((seed, repr(error)))
-    assert not failures
+    assert not failures, "\n".join(map(str, failures))
     assert 0 < read < ROUNDS
 
 
@@ -67,9 +67,16 @@ def test_damaged_binary_files(suffix):
     whole = io.BytesIO()
     mz.read(workbook(Data=PLAIN)).write(whole, name=f"in.{suffix}")
     read = 0
-    for seed in range(ROUNDS // 5):
+    rounds = ROUNDS // 40
+    for seed in range(rounds):
         rng, data = random.Random(seed), bytearray(whole.getvalue())
-        for _ in range(rng.randint(1, 3)):
+        for _ in range(rng.randint(1, 20)):
             data[rng.randrange(len(data))] = rng.randrange(256)
         read += survives(bytes(data), rng)
-    assert read < ROUNDS // 5
+    assert read < rounds
+
+
+def test_a_decoder_that_aborts_takes_only_its_own_process(monkeypatch):
+    monkeypatch.setattr("mzimpute._io.columnar._DECODER", "import os; os.abort()")
+    with pytest.raises(mz.DataError, match="Parquet file is damaged"):
+        mz.read(b"PAR1\x15" + bytes(50))

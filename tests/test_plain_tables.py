@@ -154,6 +154,7 @@ def test_a_total_or_average_is_no_sample(name):
         ["SD_1", "SD_2", "HFD_1", "HFD_2"],
         ["liver total", "liver nuclear", "brain nuclear", "brain membrane"],
         ["ID_001", "ID_002", "ID_003", "QC"],
+        ["M", "N", "P", "Z"],
         ["1", "2", "3", "4"],
         ["101", "57", "230", "8"],
     ],
@@ -191,6 +192,11 @@ def test_groups_as_digits_and_facts_about_samples_are_no_features():
     for table in (mz.read(as_text(labelled)), mz.read(as_text(turned))):
         assert_array_equal(table.values, values)
         assert table.groups == list("000111")
+
+
+def test_empty_lines_and_genes_with_odd_names_stay_in_the_table():
+    table = mz.read(b"gene,ctrl,b,c\nAGE,NA,100,200\nf2,NA,500,600\n\nf3,,,\n")
+    assert (table.feature_ids, table.sample_ids) == (["AGE", "f2", "f3"], ["ctrl", "b", "c"])
 
 
 def test_tables_without_header_or_ids():
@@ -235,6 +241,7 @@ def test_stray_quotes_swallow_no_rows():
         (b"id,A,B\nx,low,low\ny,1,2\nz,3,4\n", "row 2, column 2 ('A') holds 'low'"),
         (b"id,A,B\nx,1,2\ny,3,low\nz,3,low\n", "row 3, column 3 ('B') holds 'low'"),
         (CLEAN.replace(b'"', b""), "row 5 has 5 cells, but the header has 4"),
+        (b"id,s1,s2,s3\nx,1,red,3\ny,4,blue,6\n", "row 2, column 3 ('s2') holds 'red'"),
         (CLEAN[:-12], "cut short"),
         (b'id,A,B\nx,"1,234","5,678"\n', "decimal=','"),
         (b"id;A;B\nx;1.5;2.25\ny;3,5;4.5\n", "holds '3,5', but other cells have a decimal point"),

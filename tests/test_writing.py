@@ -51,6 +51,11 @@ def test_the_extension_changes_the_separator_unless_it_is_the_input_s(tmp_path):
         mz.read(TEXT).write(tmp_path / "out.xls")
 
 
+def test_several_columns_may_need_quotes_under_another_separator(tmp_path):
+    mz.read(b'id\tnote\tA\tB\nx,1\t5" a,b\t100\t2000\n').write(tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_bytes() == b'id,note,A,B\n"x,1","5"" a,b",100,2000\n'
+
+
 def test_text_in_a_workbook_stays_text(tmp_path):
     filled(TEXT).write(tmp_path / "new.xlsx")
     filled(tmp_path / "new.xlsx").write(tmp_path / "again.xlsx")

@@ -45,8 +45,9 @@ from mzimpute._errors import OptionError
     "--min-present",
     metavar="SHARE",
     type=click.FloatRange(0, 1),
-    help="First drop the features with a value in less than this share of the samples (of every group, if any).",
+    help="First drop the features with a value in less than this share of the samples.",
 )
+@click.option("--group-wise/--no-group-wise", default=True, help="Whether any one group is enough for --min-present.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("-o", "--output", metavar="FILE", help="Write every result as .csv or .tsv; '-' is standard output.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only the result and errors.")
@@ -58,6 +59,7 @@ def command(
     scenarios: str | None,
     levels: str | None,
     min_present: float | None,
+    group_wise: bool,
     output: str | None,
     quiet: bool,
     reading: dict[str, Any],
@@ -65,7 +67,7 @@ def command(
     **design: Any,
 ) -> None:
     """Hide values in INPUT ('-' for standard input), let each method fill them, and print the ranking."""
-    from mzimpute._io.results import reading_lines
+    from mzimpute._io.results import filtered, reading_lines
 
     tell = (lambda *lines: None) if quiet else say
     entries = [entry for text in methods for entry in _entries(text)]
@@ -75,9 +77,9 @@ def command(
         _check_paths(source, {"output": output}, reading.get("groups"), False)
 
     table = read_input(source, reading)
-    tell(*reading_lines(table))
     if min_present is not None:
-        table = mz.filter_features(table, min_present, verbose=not quiet)
+        table = filtered(table, min_present, group_wise)
+    tell(*reading_lines(table))
     evaluation = mz.evaluate(
         table,
         entries or None,

@@ -38,17 +38,24 @@ def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Seq
         cells = grid.column(among[index], rows)
         numeric[index] = cells.filter(~cells.str.contains(known.NUMBER_LIKE)).n_unique() <= _FEW_WORDS
     found = [column for column, is_numeric in zip(among, numeric, strict=True) if is_numeric]
-    empty = [among[index] for index in np.flatnonzero(numbers + texts == 0).tolist() if header[among[index]]]
-    if not found or not empty:
-        return found
-    stems = {_stem(header[column]) for column in found}
-    first = next((column for column in found if not _describes(header[column])), found[0])
-    return sorted(found + [column for column in empty if column > first or _stem(header[column]) in stems])
+    stems = {_stem(header[column]) for column in found if re.search(r"\d", header[column])}
+    first = next((column for column in found if not _describes(header[column])), among[-1] if among else 0)
+    has_annotations = (texts > 0).sum() > 1
+    for index in np.flatnonzero(~numeric).tolist() if found else []:
+        name = header[among[index]]
+        # One of a numbered series is a sample whatever it holds, so that its text is reported.
+        in_series = index > 0 and _stem(name) in stems and re.search(r"\d", name) is not None
+        among_samples = among[index] > first or not (has_annotations or _describes(name))
+        if in_series or (name and not numbers[index] + texts[index] and among_samples):
+            found.append(among[index])
+    return sorted(found)
 
 
 def named_annotations(header: Sequence[str], columns: Sequence[int]) -> dict[int, str]:
     """The columns whose names say that they describe features, each with the word that says so."""
     found = {column: word for column in columns if (word := _describes(header[column]))}
+    if any(len(header[column]) == 1 and column not in found for column in columns):  # samples A to Z, not z for charge
+        found = {column: word for column, word in found.items() if len(header[column]) > 1}
     # A word that most columns share is part of the samples' names, as in "ID_001" or "A total area".
     word, count = Counter(found.values()).most_common(1)[0] if found else ("", 0)
     others = len(columns) - len(found)

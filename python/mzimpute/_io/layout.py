@@ -126,6 +126,7 @@ def body_rows(grid: Grid, start: int, stop: int, header: Sequence[str], notes: l
         last = np.logical_and.accumulate((alone | remark)[::-1])[::-1]
         set_off = np.logical_or.accumulate(last & (np.diff(rows, prepend=rows[0]) > 1)) & after_blank
         bare = np.zeros(len(rows), bool) if grid.widths is None else grid.widths[rows] == 1
+        set_off[set_off] = grid.column(0, rows[set_off]).str.contains(" ").to_numpy()  # not an id without values
         remark |= last & (set_off | (bare & _ends_whole(grid)))
         if remark.any() and not remark.all():
             notes.append(f"{counted(int(remark.sum()), 'row')} of remarks left alone, first row {rows[remark][0] + 1}")

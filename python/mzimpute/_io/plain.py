@@ -55,6 +55,8 @@ def find_header(grid: Grid) -> Layout:
 
     def is_label(row: int) -> bool:
         name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
+        if is_named(head[start][first_filled], known.FEATURE) and (kinds[row, numeric] == NUMBER).any():
+            return is_named(name, rf"{known.GROUP}|batch|(injection |run )?order")  # AGE may be a gene
         if not filled[row] or is_named(name, rf"{known.SAMPLE_FACT}|units?") or name.startswith("#!"):
             return True
         if (kinds[row, numeric] == NUMBER).any():
@@ -172,7 +174,7 @@ def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
 
     def merit(column: int) -> tuple[bool, bool]:
         name = re.sub(r"^T: ", "", layout.header[column])
-        return is_named(name, known.ANY_ID), grid.column(column, sample).n_unique() > 0.8 * len(sample)
+        return is_named(name, known.ANY_ID), len(set(grid.column(column, sample)) - {""}) > 0.8 * len(sample)
 
     return texts[0] if texts and any(merit(texts[0])) else max(texts[:50], key=merit, default=None)
 
@@ -250,6 +252,8 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], request
         unnamed = [column for column in numeric if not header[column]]
         if unnamed:
             layout.notes.append(f"column {unnamed[0] + 1} has numbers but no name: assumed that they are intensities")
+    if len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE):
+        return numeric
     kept = [column for column in numeric if column not in aside]
     names = listed([header[column] for column in sorted(aside)], 12)
     if not kept:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from mzimpute._errors import DataError, OptionError
 from mzimpute._io import excel, hdf5
+from mzimpute._io.columnar import read_columnar
 from mzimpute._io.exports import export_layout
 from mzimpute._io.formats import TITLES
 from mzimpute._io.grid import Grid
@@ -32,24 +31,7 @@ def grid_of(source: Source, request: Request, notes: list[str]) -> tuple[Grid, s
         raise OptionError("sheet=NAME is for xlsx workbooks, and this file is none")
     if source.kind == "text":
         return read_text(source, request.separator, request.encoding, notes), None
-    return _typed_grid(source), None
-
-
-def _typed_grid(source: Source) -> Grid:
-    try:
-        if source.kind == "parquet":
-            scan = pl.scan_parquet(io.BytesIO(source.data))
-        elif source.content[:6] == b"ARROW1":
-            scan = pl.scan_ipc(io.BytesIO(source.data))
-        else:
-            scan = pl.read_ipc_stream(source.data).lazy()
-        source.limits.check_cells(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-        frame = scan.collect()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise DataError(f"the {source.kind.title()} file is damaged or cut short ({error!s:.120})") from None
-    if not frame.width:
-        raise DataError("the file is empty")
-    return Grid.of_columns(frame.columns, frame.get_columns())
+    return read_columnar(source), None
 
 
 def recognise(source: Source, request: Request) -> tuple[Origin, Numbers]:

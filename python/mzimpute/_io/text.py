@@ -202,7 +202,9 @@ def _cells(data: Buffer, dialect: Dialect, height: int, width: int, path: Path |
 def quoted(cells: pl.Series, separator: str) -> pl.Series:
     """Put quotes around the cells that need them."""
     needs = cells.str.contains_any([separator, '"', "\n", "\r"]).fill_null(False)
-    return ('"' + cells.str.replace_all('"', '""', literal=True) + '"').zip_with(needs, cells) if needs.any() else cells
+    if not needs.any():
+        return cells
+    return cells.zip_with(~needs, '"' + cells.str.replace_all('"', '""', literal=True) + '"')
 
 
 def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, file: IO[bytes]) -> None:
