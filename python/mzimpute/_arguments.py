@@ -23,10 +23,16 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
 
 
 def opened(
-    data: Any, features: Features, *, log: Log = False, zero_is_missing: bool = False, groups: Any = None
+    data: Any,
+    features: Features,
+    *,
+    layer: str | None = None,
+    log: Log = False,
+    zero_is_missing: bool = False,
+    groups: Any = None,
 ) -> tuple[Unwrapped, Problem]:
     """A container, and its checked matrix."""
-    table = unwrap(data, features)
+    table = unwrap(data, features, layer)
     prepared = prepare(
         table, Runtime(threads=1), log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=groups
     )

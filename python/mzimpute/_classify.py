@@ -72,6 +72,7 @@ def classify_missing(
     *,
     trees: int = TREES,
     features: Features = "rows",
+    layer: str | None = None,
     log: Log = "auto",
     zero_is_missing: bool = False,
     seed: int = 0,
@@ -89,7 +90,7 @@ def classify_missing(
     >>> bool((found.censored == gaps.censored)[gaps.hidden].mean() > 0.85)
     True
     """
-    table, trees = unwrap(data, features), integer("trees", trees)
+    table, trees = unwrap(data, features, layer), integer("trees", trees)
     with reporting(progress, "classify") as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(table, runtime, log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=None)

@@ -24,6 +24,7 @@ def filter_features(
     *,
     groups: Any = ...,
     features: Features = ...,
+    layer: str | None = ...,
     zero_is_missing: bool = ...,
     return_dropped: Literal[False] = ...,
     verbose: bool | None = ...,
@@ -35,6 +36,7 @@ def filter_features(
     *,
     groups: Any = ...,
     features: Features = ...,
+    layer: str | None = ...,
     zero_is_missing: bool = ...,
     return_dropped: Literal[True],
     verbose: bool | None = ...,
@@ -45,6 +47,7 @@ def filter_features(
     *,
     groups: Any = None,
     features: Features = "rows",
+    layer: str | None = None,
     zero_is_missing: bool = False,
     return_dropped: bool = False,
     verbose: bool | None = None,
@@ -58,6 +61,7 @@ def filter_features(
             the share in any one group; samples without a label are not counted. None takes the groups that a
             `Table` carries, and False ignores them.
         features: "rows" or "columns".
+        layer: The layer of an AnnData whose gaps count, instead of `X`.
         zero_is_missing: Whether a zero counts as a gap.
         return_dropped: Also return the ids of the dropped features, or their positions if they have no ids.
         verbose: Whether to say on standard error what was dropped. None does so on a terminal or in a notebook.
@@ -74,7 +78,9 @@ def filter_features(
     [2]
     """
     min_present = number("min_present", min_present, 0, 1)
-    table, problem = opened(data, features, zero_is_missing=zero_is_missing, groups=None if groups is False else groups)
+    table, problem = opened(
+        data, features, layer=layer, zero_is_missing=zero_is_missing, groups=None if groups is False else groups
+    )
     present = ~np.isnan(problem.values)
     if groups is not False and problem.groups is not None and problem.groups.max() >= 0:
         shares = [present[:, problem.groups == code].mean(axis=1) for code in range(problem.groups.max() + 1)]

@@ -40,6 +40,7 @@ def evaluate(
     repeats: int = 5,
     measure: str = "rmse",
     features: Features = "rows",
+    layer: str | None = None,
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
@@ -68,7 +69,7 @@ def evaluate(
         groups: As in `impute`. They add the last three measures.
         threads: The threads of all tasks together; by default one per core.
         scheduler: The address of a running Dask scheduler, or a Dask client. The results are the same without.
-        features, log, zero_is_missing, seed, progress: As in `impute`.
+        features, layer, log, zero_is_missing, seed, progress: As in `impute`.
 
     >>> import mzimpute as mz
     >>> table = mz.simulate.correlated(100, 30)
@@ -78,7 +79,7 @@ def evaluate(
     repeats = integer("repeats", repeats)
     if not isinstance(measure, str) or measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
-    table = unwrap(data, features)
+    table = unwrap(data, features, layer)
     with reporting(progress, "evaluate") as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(

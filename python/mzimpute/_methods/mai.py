@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute._method import Fill, Method, Options, Problem
+from mzimpute._errors import OptionError, counted
+from mzimpute._method import Fill, Learner, Method, Options, Problem
 from mzimpute._methods.mixed import _account_for, _fill_side, _logged, _Side, _wants_log
 from mzimpute._options import Option
+from mzimpute._solve import subset, working_options
+
+if TYPE_CHECKING:
+    from mzimpute._classify import Verdict
 
 _SIDES = ("mcar", "mnar")
 _PAPER_COMPONENTS = 2
@@ -23,13 +29,21 @@ def _side(key: str, problem: Problem, options: Options) -> _Side:
     return side
 
 
-def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fill:
-    """With `keep_parents`, the detail "parents" holds both sides' whole fills, from which the paper's bounds come."""
+def _verdict(problem: Problem, options: Options) -> Verdict:
     from mzimpute._classify import classify  # only now, to keep the package's import cheap
 
+    problem = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
+    return classify(_logged(problem) if _wants_log(problem) else problem, options["trees"])
+
+
+def _stage(problem: Problem, place: int) -> Problem:
+    return replace(problem, runtime=problem.runtime.part(*_STAGES[place : place + 2]))
+
+
+def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fill:
+    """With `keep_parents`, the detail "parents" holds both sides' whole fills, from which the paper's bounds come."""
     sides, gaps = [_side(key, problem, options) for key in _SIDES], np.isnan(problem.values)
-    first = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
-    verdict = classify(_logged(first) if _wants_log(first) else first, options["trees"])
+    verdict = _verdict(problem, options)
     probability = verdict.at_gaps(problem.values)
     probability[:, gaps.all(axis=0)] = np.nan
 
@@ -42,8 +56,7 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
         if wanted.any() or keep_parents:
             # It shares its notes, warnings, details and options with the result.
             parent = replace(result, values=problem.values.copy())
-            part = replace(problem, runtime=problem.runtime.part(*_STAGES[place : place + 2]))
-            _fill_side(side, part, gaps, None, parent)
+            _fill_side(side, _stage(problem, place), gaps, None, parent)
             result.values[wanted] = parent.values[wanted]
             parents.append(parent.values)
             if not side.method._may_leave_gaps:
@@ -54,6 +67,47 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
     result.details["censored"], result.detail_axes["censored"] = probability > 0.5, (0, 1)
     if keep_parents:
         result.details["parents"] = parents
+    return result
+
+
+def _learner_of(side: _Side) -> Learner:
+    if side.method._learner is None:
+        raise OptionError(f"{side.title} cannot fill new samples from what it learnt on others")
+    return side.method._learner
+
+
+def _learn(problem: Problem, options: Options) -> dict[str, Any]:
+    """A new sample's gap gets the label that its feature has in the training samples."""
+    sides = []
+    for key in _SIDES:
+        given = {**_learner_of(_side(key, problem, options)).defaults, **(options[f"{key}_options"] or {})}
+        sides.append(_side(key, problem, {**options, f"{key}_options": given}))
+    state: dict[str, Any] = {"censored": _verdict(problem, options).probability > 0.5}
+    state["known"] = ~np.isnan(problem.values).all(axis=1)
+    for place, side in enumerate(sides):
+        part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
+        keep = state["known"], np.ones(problem.values.shape[1], bool)
+        part, working = subset(side.method, part, working_options(side.method, part, side.options), keep)
+        state[side.key] = {"state": _learner_of(side).learn(part, working), "options": working}
+    return state
+
+
+def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
+    result, known = Fill(problem.values.copy()), state["known"]
+    gaps = np.isnan(problem.values) & known[:, None]
+    left = np.count_nonzero(np.isnan(problem.values[~known]))
+    if left:
+        result.warnings.append(f"{counted(int(left), 'cell')} left missing: their features had no value in training")
+    for place, (key, features) in enumerate(zip(_SIDES, (~state["censored"], state["censored"]), strict=True)):
+        side, wanted = _side(key, problem, options), gaps & features[:, None]
+        if wanted.any():
+            part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
+            part = replace(part, values=part.values[known])
+            fill = _learner_of(side).apply(state[key]["state"], part, state[key]["options"])
+            values = fill.values[wanted[known]]
+            with np.errstate(over="ignore"):  # infinity is refused later, with its place
+                result.values[wanted] = np.exp2(values) if side.takes_log(problem) else values
+            result.notes += [f"{side.title}: {note}" for note in (*fill.warnings, *fill.notes)]
     return result
 
 
@@ -76,5 +130,6 @@ METHODS: tuple[Method, ...] = (
         assumes_log=False,
         _needs="nothing",
         _may_leave_gaps=True,
+        _learner=Learner(_learn, _apply),
     ),
 )
