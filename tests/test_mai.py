@@ -105,3 +105,12 @@ def test_a_raising_progress_function_stops_the_classifier():
 def test_scikit_learn_is_not_loaded_before_a_forest_is_needed():
     script = "import sys, mzimpute as mz; mz.classify_missing; mz.methods()['mai']; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+def test_new_samples_get_their_features_label_and_that_sides_fill():
+    train, new = np.exp2(SMALL).T, np.exp2(TRUTH[:60, 20:24]).T.copy()
+    new[np.arange(60) % 4, np.arange(60)] = np.nan
+    filled = mz.Imputer("mai", mcar="knn_cr", mnar="half_min", trees=10).fit(train).transform(new)
+    random, censored = (mz.Imputer(name).fit(train).transform(new) for name in ("knn_cr", "half_min"))
+    labels, known = mz.classify_missing(SMALL, trees=10).censored.any(axis=1), np.isnan(SMALL).any(axis=1)
+    assert_allclose(filled[:, known], np.where(labels, censored, random)[:, known], rtol=1e-12)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute._errors import OptionError, counted
+from mzimpute._errors import LineError, OptionError
 from mzimpute._method import Fill, Learner, Method, Options, Problem
-from mzimpute._methods.mixed import _account_for, _fill_side, _logged, _Side, _wants_log
+from mzimpute._methods.mixed import _fill_side, _logged, _Side, _wants_log
 from mzimpute._options import Option
-from mzimpute._solve import subset, working_options
+from mzimpute._solve import working_options
 
 if TYPE_CHECKING:
     from mzimpute._classify import Verdict
@@ -45,24 +45,23 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
     sides, gaps = [_side(key, problem, options) for key in _SIDES], np.isnan(problem.values)
     verdict = _verdict(problem, options)
     probability = verdict.at_gaps(problem.values)
-    probability[:, gaps.all(axis=0)] = np.nan
 
     result = Fill(problem.values.copy(), below_limit=probability, notes=verdict.notes, details=dict(verdict.mixture))
     result.options["log"] = problem.logged or _wants_log(problem)
-    # The gaps of an empty feature or sample have no label.
-    parents, left = [], gaps & np.isnan(probability)
+    parents = []
     for place, (side, wanted) in enumerate(zip(sides, (probability <= 0.5, probability > 0.5), strict=True)):
         result.options[f"{side.key}_options"] = dict(side.options)
         if wanted.any() or keep_parents:
-            # It shares its notes, warnings, details and options with the result.
-            parent = replace(result, values=problem.values.copy())
+            # It shares its notes, warnings and options with the result.
+            parent = replace(result, values=problem.values.copy(), details={})
             _fill_side(side, _stage(problem, place), gaps, None, parent)
             result.values[wanted] = parent.values[wanted]
             parents.append(parent.values)
-            if not side.method._may_leave_gaps:
-                left |= wanted & np.isnan(parent.values)
-    if left.any():
-        result.warnings.insert(0, _account_for(left, gaps))
+            left = np.flatnonzero((wanted & np.isnan(parent.values)).any(axis=1))
+            if left.size and not side.method._may_leave_gaps:
+                raise LineError(
+                    0, int(left[0]), f"got no finite value from {side.title}: it is numerically too extreme"
+                )
     probability[np.isnan(result.values)] = np.nan
     result.details["censored"], result.detail_axes["censored"] = probability > 0.5, (0, 1)
     if keep_parents:
@@ -83,28 +82,21 @@ def _learn(problem: Problem, options: Options) -> dict[str, Any]:
         given = {**_learner_of(_side(key, problem, options)).defaults, **(options[f"{key}_options"] or {})}
         sides.append(_side(key, problem, {**options, f"{key}_options": given}))
     state: dict[str, Any] = {"censored": _verdict(problem, options).probability > 0.5}
-    state["known"] = ~np.isnan(problem.values).all(axis=1)
     for place, side in enumerate(sides):
         part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
-        keep = state["known"], np.ones(problem.values.shape[1], bool)
-        part, working = subset(side.method, part, working_options(side.method, part, side.options), keep)
+        working = working_options(side.method, part, side.options)
         state[side.key] = {"state": _learner_of(side).learn(part, working), "options": working}
     return state
 
 
 def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
-    result, known = Fill(problem.values.copy()), state["known"]
-    gaps = np.isnan(problem.values) & known[:, None]
-    left = np.count_nonzero(np.isnan(problem.values[~known]))
-    if left:
-        result.warnings.append(f"{counted(int(left), 'cell')} left missing: their features had no value in training")
+    result, gaps = Fill(problem.values.copy()), np.isnan(problem.values)
     for place, (key, features) in enumerate(zip(_SIDES, (~state["censored"], state["censored"]), strict=True)):
         side, wanted = _side(key, problem, options), gaps & features[:, None]
         if wanted.any():
             part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
-            part = replace(part, values=part.values[known])
             fill = _learner_of(side).apply(state[key]["state"], part, state[key]["options"])
-            values = fill.values[wanted[known]]
+            values = fill.values[wanted]
             with np.errstate(over="ignore"):  # infinity is refused later, with its place
                 result.values[wanted] = np.exp2(values) if side.takes_log(problem) else values
             result.notes += [f"{side.title}: {note}" for note in (*fill.warnings, *fill.notes)]
@@ -126,9 +118,8 @@ METHODS: tuple[Method, ...] = (
             Option("trees", int, 300, "The trees of the classifier.", minimum=1),
         ),
         random=True,
-        # As in `mixed`, each side settles the log and the empty lines for itself.
+        # As in `mixed`, each side settles the log for itself.
         assumes_log=False,
-        _needs="nothing",
         _may_leave_gaps=True,
         _learner=Learner(_learn, _apply),
     ),
