@@ -38,7 +38,13 @@ def test_the_command_gives_what_the_function_gives():
     assert done.exit_code == 0
     assert_frame_equal(pl.read_csv("out.csv", schema=expected.results.schema), expected.results)
     assert expected.recommendation in done.stdout
-    assert "Dropped" in done.stderr
+    assert "dropped" in done.stderr.lower()
+
+
+def test_the_report_holds_the_ranking(tmp_path):
+    pytest.importorskip("matplotlib")
+    assert run("-m mean,knn_tn:k=3 --repeats 2 --report report.html").exit_code == 0
+    assert "knn_tn(k=3)" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_results_on_standard_output_stand_alone():

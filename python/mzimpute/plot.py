@@ -178,7 +178,8 @@ def measures(evaluation: Evaluation, names: str | Sequence[str] | None = None) -
             share, mean, bars = rows["hidden"].to_numpy(), *_bars(rows)
             line = ":" if rows["bound"].any() else "-"
             handles[method] = axes.errorbar(share, mean, bars, markersize=4, linestyle=line, **_style(place))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
         axes.set_title(scenario if index < len(scenarios) else "")
         axes.set_ylabel("" if index % len(scenarios) else titles[name].replace(" (", "\n("))
         axes.set_xlabel("Hidden share of the values" if index >= len(panels) - len(scenarios) else "")

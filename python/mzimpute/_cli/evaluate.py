@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import click
@@ -22,7 +23,7 @@ from mzimpute._errors import OptionError
     "methods",
     metavar="NAME[:OPTION=VALUE...]",
     multiple=True,
-    help="A method to compare, such as knn_tn:k=5, or plain names with commas between. May repeat. "
+    help="A method to compare, such as knn_tn:k=5, or several with commas between. May repeat. "
     "Default: about a dozen that cover every kind of gap.",
 )
 @click.option(
@@ -50,6 +51,7 @@ from mzimpute._errors import OptionError
 @click.option("--group-wise/--no-group-wise", default=True, help="Whether any one group is enough for --min-present.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("-o", "--output", metavar="FILE", help="Write every result as .csv or .tsv; '-' is standard output.")
+@click.option("--report", metavar="FILE.html", help="Also write a report with pictures, as one web page.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only the result and errors.")
 @reading_options
 @run_options
@@ -61,6 +63,7 @@ def command(
     min_present: float | None,
     group_wise: bool,
     output: str | None,
+    report: str | None,
     quiet: bool,
     reading: dict[str, Any],
     run: dict[str, Any],
@@ -70,11 +73,13 @@ def command(
     from mzimpute._io.results import filtered, reading_lines
 
     tell = (lambda *lines: None) if quiet else say
-    entries = [entry for text in methods for entry in _entries(text)]
-    if output is not None:
-        if output != "-" and not output.lower().endswith((".csv", ".tsv")):
-            raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
-        _check_paths(source, {"output": output}, reading.get("groups"), False)
+    entries = [_entry(part) for text in methods for part in re.split(r",\s*(?=[A-Za-z])", text)]
+    if output not in (None, "-") and not str(output).lower().endswith((".csv", ".tsv")):
+        raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
+    paths = {name: path for name, path in (("output", output), ("report", report)) if path is not None}
+    _check_paths(source, paths, reading.get("groups"), False)
+    if report is not None:
+        from mzimpute._report import evaluation_report  # now, so that a missing extra is reported before the work
 
     table = read_input(source, reading)
     if min_present is not None:
@@ -83,31 +88,34 @@ def command(
     evaluation = mz.evaluate(
         table,
         entries or None,
-        scenarios=None if scenarios is None else _names(scenarios),
+        scenarios=None if scenarios is None else [name.strip() for name in scenarios.split(",")],
         levels=None if levels is None else _value(levels),
         progress=False if quiet else None,
         **design,
         **run,
     )
     # The ranking comes first, so that a failed write does not lose a long run.
-    if output != "-" or not quiet:
-        click.echo("\n".join(map(printable, str(evaluation).splitlines())), err=output == "-")
-    if output is not None:
-        _write(output, evaluation.results.write_csv(separator="\t" if output.lower().endswith(".tsv") else ","), False)
-        if output != "-":
-            tell(f"Wrote {output}")
+    piped = "-" in paths.values()
+    if not (piped and quiet):
+        click.echo("\n".join(map(printable, str(evaluation).splitlines())), err=piped)
+    for kind, path in paths.items():
+        separator = "\t" if path.lower().endswith(".tsv") else ","
+        content = (
+            evaluation_report(table, evaluation)
+            if kind == "report"
+            else evaluation.results.write_csv(separator=separator)
+        )
+        _write(path, content, False)
+        if path != "-":
+            tell(f"Wrote {path}")
     if evaluation.best is None:
         raise mz.DataError("no method could be scored")
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
-
-
-def _entries(text: str) -> list[tuple[str, dict[str, Any]]]:
-    names, *settings = text.split(":")
+def _entry(text: str) -> tuple[str, dict[str, Any]]:
+    method, *settings = text.split(":")
     pairs = [setting.partition("=") for setting in settings]
     if not all(name and sign for name, sign, _ in pairs):
         raise OptionError(f"a method's options are written NAME:OPTION=VALUE:OPTION=VALUE, got {text!r}")
     options = {name.replace("-", "_"): _value(value) for name, _, value in pairs}
-    return [(name, options) for name in _names(names)]
+    return method, options

@@ -16,6 +16,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import joblib
+import scipy.special  # noqa: F401 (loaded before the tasks, whose threads would race to import it)
 
 from mzimpute._errors import MzimputeError, OptionError, import_extra
 from mzimpute._evaluation.task import Cancelled, Outcome, Study, Task, perform
