@@ -82,9 +82,10 @@ def command(
         from mzimpute._report import evaluation_report  # now, so that a missing extra is reported before the work
 
     table = read_input(source, reading)
+    tell(*reading_lines(table))
     if min_present is not None:
         table = filtered(table, min_present, group_wise)
-    tell(*reading_lines(table))
+        tell(table.notes[-1].capitalize())
     evaluation = mz.evaluate(
         table,
         entries or None,

@@ -78,9 +78,10 @@ def command(
         from mzimpute._report import imputation_report  # now, so that a missing extra is reported before the work
 
     table = read_input(source, reading)
+    tell(*results.reading_lines(table))
     if min_present is not None:
         table = results.filtered(table, min_present, group_wise)
-    tell(*results.reading_lines(table))
+        tell(table.notes[-1].capitalize())
     _check_kinds(table, {"output": output, **paths})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)  # they are among the notes
