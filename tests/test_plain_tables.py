@@ -211,6 +211,8 @@ def test_long_tables():
     table = mz.read(as_text([["metabolite", "sample", "group", "intensity"], *LONG]))
     assert (table.format, table.feature_ids, table.sample_ids, table.groups) == ("long", IDS, SAMPLES, GROUPS)
     assert_array_equal(table.values, VALUES)
+    titled = [["Details", "", "", "Values"], ["metabolite", "sample", "group", "value"], *LONG]
+    assert_array_equal(mz.read(as_text(titled)).values, VALUES)
     assert_array_equal(mz.read(as_text([list("wxyz"), *LONG]), long=["w", "x", "z"]).values, VALUES)
     with pytest.raises(mz.DataError, match="'007' has two values in 'a'"):
         mz.read(as_text([list("wxyz"), *LONG]), long=["w", "y", "z"])

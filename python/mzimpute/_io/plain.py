@@ -63,7 +63,7 @@ def find_header(grid: Grid) -> Layout:
             return is_named(head[start][first_filled], known.SAMPLE) and _are_codes(cells) and row == start + 1
         # One word all along a row with an id is an unknown word for a gap, which must be reported.
         words_in_row = {cell for cell, kind in zip(cells, kinds[row, numeric], strict=True) if kind == TEXT}
-        return len(words_in_row) > 1 or not name
+        return len(words_in_row) > 1 or is_named(name, rf"{known.FEATURE}|ids?|names?|")
 
     end = next((row for row in range(start + 1, len(head)) if not is_label(row)), start + 1)
     above = [row for row in range(start, end) if filled[row]]
