@@ -11,6 +11,7 @@ import polars as pl
 
 from mzimpute._errors import DataError
 from mzimpute._io.grid import Grid, Indices, Selection, as_text
+from mzimpute._io.parallel import in_parts
 from mzimpute._io.vocabulary import ABOVE_RANGE, BELOW_LIMIT, MISSING, NUMBER_LIKE
 from mzimpute._method import Floats, Mask
 
@@ -39,7 +40,8 @@ class Numbers:
     def of(cls, values: Floats, empty: int = 0) -> Numbers:
         """Settle the values that are not finite, in place. `empty` of the NaN are counted already."""
         numbers = cls(values)
-        unfinite = values.size - int(np.count_nonzero(np.isfinite(values))) - empty
+        finite = in_parts(lambda part: int(np.count_nonzero(np.isfinite(values[part]))), len(values), values.size)
+        unfinite = values.size - sum(finite) - empty
         if unfinite:
             low, high = values == -np.inf, values == np.inf
             numbers.gaps.update({"-Inf": int(low.sum()), "NaN": unfinite - int(low.sum() + high.sum())})
@@ -50,9 +52,12 @@ class Numbers:
 
 def rough_numbers(grid: Grid, rows: Selection, columns: Selection) -> Floats:
     """Numbers good enough to tell a layout by. Whatever is doubtful is NaN."""
-    text = _ungrouped(grid.texts(rows, columns))
-    comma = (_fits(text, ",") & ~_fits(text, ".")).sum() > (_fits(text, ".") & ~_fits(text, ",")).sum()
-    values = _converted(text, "," if comma else ".").to_numpy().reshape(len(columns), len(rows)).T
+    text = grid.texts(rows, columns)
+    if text.str.contains(",", literal=True).any() or text.str.contains(" ", literal=True).any():
+        text = _ungrouped(text)
+        comma = (_fits(text, ",") & ~_fits(text, ".")).sum() > (_fits(text, ".") & ~_fits(text, ",")).sum()
+        text = _converted(text, "," if comma else ".")
+    values = text.cast(pl.Float64, strict=False).to_numpy().reshape(len(columns), len(rows)).T
     return np.where(np.abs(values) < 1e150, values, np.nan)
 
 

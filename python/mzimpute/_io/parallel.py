@@ -6,7 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 import polars as pl
+
+from mzimpute._method import Floats
 
 Result = TypeVar("Result")
 
@@ -21,3 +24,9 @@ def in_parts(work: Callable[[slice], Result], length: int, cells: int) -> list[R
         return list(map(work, parts))
     with ThreadPoolExecutor(min(pl.thread_pool_size(), 8)) as pool:
         return list(pool.map(work, parts))
+
+
+def copied(values: Floats) -> Floats:
+    copy = np.empty_like(values)
+    in_parts(lambda part: np.copyto(copy[part], values[part]), len(values), values.size)
+    return copy

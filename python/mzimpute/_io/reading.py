@@ -16,6 +16,7 @@ from mzimpute._io import groups as sample_sheets
 from mzimpute._io.formats import TITLES
 from mzimpute._io.layout import Layout, Request, choose, listed
 from mzimpute._io.numbers import Numbers
+from mzimpute._io.parallel import copied, in_parts
 from mzimpute._io.recognise import grid_of, recognise
 from mzimpute._io.source import MAX_BYTES, Limits, Readable, load, name_of
 from mzimpute._method import Survey
@@ -84,7 +85,7 @@ def read(
     with _naming(name):
         origin, numbers = recognise(load(source, name, limits), request)
         layout = origin.layout
-        if np.isnan(numbers.values).all():
+        if all(np.isnan(row).all() for row in numbers.values):
             raise DataError(f"the columns {listed(layout.column_ids, 3)} hold no number")
     notes = [*layout.notes, *numbers.notes]
     if len(layout.quantities) > 1 and layout.quantity is not None:
@@ -100,7 +101,7 @@ def read(
         counts = ", ".join(f"{int(rows.sum()):,} {kind}" for kind, rows in layout.flags.items())
         notes.append(f"flagged rows {'dropped' if drop_flagged else 'kept (drop_flagged=True drops them)'}: {counts}")
     table = Table(
-        numbers.values.copy(),
+        copied(numbers.values),
         feature_ids,
         sample_ids,
         labels,
@@ -149,10 +150,10 @@ def _check(request: Request, zero_is_missing: object, max_bytes: object) -> None
 
 def _settle_zeros(numbers: Numbers, layout: Layout, asked: bool | None, notes: list[str]) -> None:
     values = numbers.values
-    zeros = values == 0
-    count = int(np.count_nonzero(zeros))
+    count = sum(in_parts(lambda part: int(np.count_nonzero(values[part] == 0)), len(values), values.size))
     if not count:
         return
+    zeros = values == 0
     are_gaps = asked
     if asked is None:
         survey = Survey.of(np.where(zeros, np.nan, values), Runtime())

@@ -186,7 +186,8 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
             if end > start:
                 cells[index] = cells[index].clone().scatter(layout.rows[rows[start:end]], new[start:end])
 
-    in_parts(amend, len(layout.columns), edit.changed.size)
+    if edit.changed.any():
+        in_parts(amend, len(layout.columns), edit.changed.size)
     frame = pl.DataFrame([column for column, kept in zip(cells, edit.columns, strict=True) if kept])
     widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
     write_text(frame if edit.rows.all() else frame.filter(pl.Series(edit.rows)), dialect, widths, file)
