@@ -1,0 +1,37 @@
+// Building the page. Text only ever enters as text nodes, so a name from a file cannot become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(name, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(name), properties);
+  node.append(...children);
+  return node;
+}
+
+export const option = (value, text = value) => element("option", { value }, text);
+
+/** Put a message in a node, which is hidden while it has none. */
+export function say(node, message) {
+  node.textContent = message;
+  node.hidden = !message;
+}
+
+export function fillList(node, lines) {
+  node.replaceChildren(...lines.map((line) => element("li", {}, line)));
+  node.hidden = !lines.length;
+}
+
+export function fillFacts(node, facts) {
+  const entry = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+  node.replaceChildren(...Object.entries(facts).map(entry));
+}
+
+export const number = (value) => value.toLocaleString("en-US");
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const percent = (share) => `${(100 * share).toFixed(1)}%`;
+
+export function save(blob, name) {
+  const link = element("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}

@@ -1,0 +1,140 @@
+// The order of things: token, file, inspection, settings, run.
+
+import { call, discard, hasToken, setToken } from "./api.js";
+import { byId, say } from "./dom.js";
+import * as filter from "./filter.js";
+import * as method from "./method.js";
+import * as reading from "./reading.js";
+import { compared, describeEvaluation, describeImputation, filled } from "./results.js";
+import { Task, showFigures } from "./task.js";
+
+const inspecting = new Task(byId("reading-task"));
+const running = new Task(byId("running-task"));
+const tableSteps = document.querySelectorAll(".needs-table");
+let file = null;
+
+async function start() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (token) {
+    setToken(token);
+    history.replaceState(null, "", location.pathname);
+  }
+  try {
+    method.start(await (await call("methods")).json());
+    byId("sign-in").hidden = true;
+    byId("choose").hidden = false;
+  } catch (error) {
+    if (error.status !== 401) return say(byId("start-error"), error.message);
+    byId("sign-in").hidden = false;
+    say(byId("token-error"), hasToken() ? "That is not this service's token." : "");
+    byId("token").focus();
+  }
+}
+
+function clearResults() {
+  running.cancel();
+  filled.clear();
+  compared.clear();
+}
+
+async function open(chosen) {
+  try {
+    await chosen.slice(0, 1).arrayBuffer();
+  } catch {
+    return inspecting.fail(`${chosen.name} cannot be opened. Is it a folder?`);
+  }
+  file = chosen;
+  byId("file-name").textContent = file.name;
+  byId("drop").classList.add("loaded");
+  byId("browse").classList.remove("primary");
+  for (const step of [byId("read"), ...tableSteps]) step.hidden = true;
+  reading.reset();
+  await inspect();
+}
+
+/** Later steps wait meanwhile, so that nothing runs on a reading that the user has not seen. */
+async function inspect() {
+  clearResults();
+  const wait = (inert) => {
+    for (const step of [byId("found"), byId("samples"), ...tableSteps]) step.classList.toggle("waiting", inert);
+    byId("settings").inert = inert;
+  };
+  wait(true);
+  const job = await inspecting.run("inspect", [["file", file], ...reading.fields()]);
+  if (inspecting.running) return; // a newer reading has taken over
+  wait(false);
+  byId("read").hidden = false;
+  for (const step of tableSteps) step.hidden = !job;
+  reading.show(job?.result);
+  if (!job) return;
+  discard(job);
+  byId("mechanism").textContent = job.result.mechanism;
+  showFigures(byId("gap-pictures"), job.figures);
+  filter.show(job.result);
+}
+
+const sharedFields = () => [...filter.fields(), ["log", byId("log").value], ["seed", byId("seed").value]];
+const imputeFields = () => [...sharedFields(), ...method.fields()];
+
+async function run(kind, fields, panel, describe) {
+  const job = await running.run(kind, [["file", file], ...reading.fields(), ...fields]);
+  if (!job) return;
+  describe(job.result);
+  panel.show(job, JSON.stringify(fields), reading.ownSheet());
+  markStale();
+}
+
+function markStale() {
+  filled.markIfStale(JSON.stringify(imputeFields()));
+  compared.markIfStale(JSON.stringify(sharedFields()));
+}
+
+function useMethod(label) {
+  method.choose(label);
+  byId("run").focus();
+}
+
+function acceptDrops() {
+  const hover = (on) => (event) => {
+    if (!event.dataTransfer.types.includes("Files") || event.target === byId("sheet")) return;
+    event.preventDefault();
+    byId("drop").classList.toggle("over", on);
+    if (event.type === "drop" && !byId("choose").hidden) open(event.dataTransfer.files[0]);
+  };
+  addEventListener("dragover", hover(true));
+  addEventListener("dragleave", hover(false));
+  addEventListener("drop", hover(false));
+}
+
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  setToken(byId("token").value.trim());
+  start();
+});
+byId("browse").addEventListener("click", () => byId("file").click());
+byId("file").addEventListener("change", ({ target }) => {
+  if (target.files.length) open(target.files[0]);
+  target.value = ""; // so that the same file can be chosen again after it has been edited
+});
+byId("example").addEventListener("click", () =>
+  fetch("static/example.csv")
+    .then((response) => response.blob())
+    .then((blob) => open(new File([blob], "example.csv")), () => inspecting.fail("The service does not answer.")),
+);
+byId("settings").addEventListener("submit", (event) => {
+  event.preventDefault();
+  run("impute", imputeFields(), filled, describeImputation);
+});
+byId("compare").addEventListener("click", () => {
+  if (byId("settings").reportValidity()) {
+    run("evaluate", sharedFields(), compared, (result) => describeEvaluation(result, useMethod));
+  }
+});
+byId("seed").addEventListener("invalid", () => (byId("more-running").open = true));
+for (const type of ["input", "change"]) byId("settings").addEventListener(type, markStale);
+addEventListener("hashchange", start);
+addEventListener("pagehide", clearResults);
+acceptDrops();
+filter.watch();
+reading.watch(inspect);
+start();

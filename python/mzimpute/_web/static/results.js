@@ -1,0 +1,106 @@
+// The filled table and the comparison of methods, each with its downloads and its command.
+
+import { discard, fileOf } from "./api.js";
+import { byId, counted, element, fillFacts, fillList, number, save, say } from "./dom.js";
+import { showFigures } from "./task.js";
+
+const DOWNLOADS = {
+  table: "Download the table", results: "Download the results", report: "Report", mask: "Mask of filled cells",
+  probability: "Probability below the limit", sd: "Uncertainty", record: "Record",
+};
+
+class Panel {
+  #job = null;
+
+  constructor(id) {
+    this.node = byId(id);
+    const button = this.#part(".command button");
+    button.addEventListener("click", async () => {
+      getSelection().selectAllChildren(this.#part("pre"));
+      // Browsers give no clipboard to a page without HTTPS on another machine.
+      const copied = await navigator.clipboard?.writeText(this.#part("pre").textContent).then(() => true, () => false);
+      button.textContent = copied ? "Copied" : "Press Ctrl-C";
+      setTimeout(() => (button.textContent = "Copy"), 2000);
+    });
+  }
+
+  #part(selector) {
+    return this.node.querySelector(selector);
+  }
+
+  clear() {
+    discard(this.#job);
+    this.#job = null;
+    this.node.hidden = true;
+  }
+
+  /** `settings` is what the job was started with, and `sheet` a sample sheet that its command needs. */
+  show(job, settings, sheet) {
+    this.clear();
+    this.#job = job;
+    this.settings = settings;
+    const roles = Object.keys(DOWNLOADS).filter((role) => role in job.files);
+    const buttons = roles.map((role) => this.#download(role, DOWNLOADS[role], job.files[role], () => fileOf(job, role)));
+    if (sheet) buttons.push(this.#download("groups", "Groups, for the command", sheet.name, () => sheet));
+    buttons[0].className = "primary";
+    this.#part(".downloads").replaceChildren(...buttons);
+    this.#part("pre").textContent = job.result.command;
+    say(this.#part(".error"), "");
+    showFigures(this.#part(".pictures"), job.figures);
+    this.node.hidden = false;
+    this.#part("h2").focus({ preventScroll: true });
+    this.node.scrollIntoView();
+  }
+
+  markIfStale(settings) {
+    this.#part(".stale").hidden = settings === this.settings;
+  }
+
+  #download(role, text, name, content) {
+    const button = element("button", { type: "button", title: name }, text);
+    button.dataset.role = role;
+    button.addEventListener("click", async () => {
+      try {
+        save(await content(), name);
+      } catch (error) {
+        say(this.#part(".error"), error.status === 404 ? "This result has expired. Run it again." : error.message);
+      }
+    });
+    return button;
+  }
+}
+
+export const filled = new Panel("result");
+export const compared = new Panel("comparison");
+
+export function describeImputation(result) {
+  fillFacts(byId("result-facts"), {
+    Method: result.method,
+    "Cells filled": number(result.filled),
+    "Still missing": number(result.still_missing),
+    "Features kept": `${number(result.features)} of ${number(result.features + result.dropped)}`,
+    "Worked on": result.log ? "log2 values" : "values as given",
+  });
+  const dropped = `The filter dropped ${counted(result.dropped, "feature")}. To keep every feature, set it to 0% in step 4.`;
+  fillList(byId("result-notes"), [...(result.dropped ? [dropped] : []), ...result.notes]);
+}
+
+export function describeEvaluation(result, onChoose) {
+  byId("recommendation").textContent = result.recommendation;
+  fillList(byId("comparison-notes"), result.notes);
+  const numeric = (text) => element("td", { className: "number" }, text);
+  const row = ({ rank, method, mean, low, high, wins, remark }) => {
+    const use = element("button", { type: "button", ariaLabel: `Use ${method}`, onclick: () => onChoose(method) }, "Use");
+    return element(
+      "tr", {},
+      numeric(rank ?? ""),
+      element("td", {}, method),
+      numeric(mean?.toPrecision(3) ?? ""),
+      numeric(low === null ? "" : `${low.toPrecision(3)} to ${high.toPrecision(3)}`),
+      numeric(wins === null ? "" : `${Math.round(100 * wins)}%`),
+      element("td", { className: "muted" }, remark),
+      numeric(rank === null ? "" : use),
+    );
+  };
+  byId("ranking").replaceChildren(...result.ranking.map(row));
+}
