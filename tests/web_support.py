@@ -16,7 +16,7 @@ import uvicorn
 
 from mzimpute._web.app import create_app
 from mzimpute._web.settings import Settings
-from support import ROOT
+from support import ROOT, log_table
 
 EXAMPLE = ROOT / "python" / "mzimpute" / "data" / "example.csv"
 TOKEN = "a-token-for-the-tests"
@@ -57,6 +57,23 @@ def as_csv(values, samples=None):
         for index, row in enumerate(values.tolist())
     ]
     return "".join(",".join(row) + "\n" for row in [["feature", *names], *rows]).encode()
+
+
+# A run of many minutes, for tests that cancel it.
+ENDLESS = {"content": as_csv(log_table(1000, 200)), "method": "rf", "options": '{"trees": 2000}'}
+
+
+def post(client, route, content, name="table.csv", *, sheet_file=None, headers=None, **fields):
+    files = {"file": (name, content)} | ({} if sheet_file is None else {"groups": ("sheet.csv", sheet_file)})
+    return client.post(route, files=files, data=fields, headers=headers)
+
+
+def finished(client, response):
+    """The last status of the job that `response` started."""
+    assert response.status_code == 202, response.text
+    route = f"jobs/{response.json()['id']}"
+    until(lambda: client.get(route).json()["state"] in ("done", "failed"))
+    return client.get(route).json()
 
 
 def run_command(command, folder):
