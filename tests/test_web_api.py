@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import numpy as np
 import pytest
+from web_support import ENDLESS, EXAMPLE, as_csv, finished, post, run_command, serving, until
 
 import mzimpute as mz
 from support import BUILT_IN, log_table, quick_options, real_data
-from web_support import ENDLESS, EXAMPLE, as_csv, finished, post, run_command, serving, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
 
@@ -85,7 +85,7 @@ def test_the_command_serves_curl_and_stops_on_ctrl_c(tmp_path):
         ("a.csv.gz", {"options": '{"draw": true, "lod": 1e5}', "sheet_file": SHEET, "group_column": "arm",
                       "min_present": 0.75, "group_wise": False, "missing": ["-1", "n.d."]}),
         ("a.csv", {"method": "mixed", "output": "tsv", "columns": "S*", "sheet_file": SHEET, "group_column": "batch",
-                   "min_present": 0.75, "options": json.dumps({"randna": [True, False] * 19, "mnar": "none",
+                   "min_present": 0.75, "options": json.dumps({"randna": [True, False, True] * 13, "mnar": "none",
                                                                 "mar_options": {"k": 3}})}),
         ("a", {"method": "knn", "features": "columns", "no_groups": True, "zero_is_missing": False, "log": False}),
     ],
@@ -224,8 +224,9 @@ def test_the_service_answers_during_a_long_run_and_cancelling_frees_its_worker()
 
 def test_hanging_up_cancels_the_one_call():
     with serving(workers=1, threads=1) as client:
-        with httpx.Client(base_url=client.base_url, timeout=0.5, trust_env=False) as impatient:
-            pytest.raises(httpx.ReadTimeout, post, impatient, "impute", **ENDLESS)
+        impatient = httpx.Client(base_url=client.base_url, timeout=httpx.Timeout(60, read=0.5), trust_env=False)
+        with impatient, pytest.raises(httpx.ReadTimeout):
+            post(impatient, "impute", **ENDLESS)
         assert post(client, "impute", SMALL).is_success
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from web_support import ENDLESS, EXAMPLE, TOKEN, as_csv, chromium, run_command, serving, until
 
 import mzimpute as mz
+from mzimpute._evaluation import contenders
 from support import log_table
-from web_support import ENDLESS, EXAMPLE, TOKEN, as_csv, chromium, run_command, serving, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
 
@@ -143,7 +144,8 @@ def test_errors_are_shown_and_can_be_corrected_and_names_stay_text(page):
     assert not page.browser.find_elements("css selector", "img[src=x]")
 
 
-def test_a_method_can_be_taken_from_the_comparison(page):
+def test_a_method_can_be_taken_from_the_comparison(page, monkeypatch):
+    monkeypatch.setattr(contenders, "defaults", lambda _: ["mean", ("bpca", {"components": 2})])  # no slow forests
     page.upload("table.csv", as_csv(log_table(30, 8)))
     page("#compare").click()
     page("[aria-label='Use bpca(components=2)']").click()

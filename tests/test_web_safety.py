@@ -8,13 +8,13 @@ from urllib.parse import quote, unquote
 import pytest
 import uvicorn
 from click.testing import CliRunner
+from web_support import EXAMPLE, TOKEN, as_csv, post, serving, until
 
 import mzimpute as mz
 from mzimpute._cli import commands, serve
 from mzimpute._web import jobs, names
 from mzimpute._web.settings import Settings
 from support import ROOT, log_table
-from web_support import EXAMPLE, TOKEN, as_csv, post, serving, until
 
 SMALL = as_csv(log_table(20, 6))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 import mzimpute as mz
 from mzimpute import _inspect, _report
 from mzimpute._cli.evaluate import _entries
-from mzimpute._errors import CapacityError, OptionError, counted
+from mzimpute._errors import CapacityError, OptionError
 from mzimpute._io import results
 from mzimpute._io.writing import kind_for
 from mzimpute._report import pictures
@@ -54,8 +54,8 @@ class Inputs:
 
 def inspect(form: forms.Reading, inputs: Inputs, job: Job) -> Outcome:
     table = inputs.read(form, job)
-    job.stage("Looking at the gaps", 0.2, 0.7)
-    found = _inspect.inspect(table, threads=inputs.settings.threads)
+    progress = job.stage("Looking at the gaps", 0.1, 0.7)
+    found = _inspect.inspect(table, threads=inputs.settings.threads, progress=progress)
     job.stage("Drawing", 0.7, 1)
     assert table._origin is not None
     layout, groups = table._origin.layout, list(_inspect.samples_by_group(table).values())
@@ -161,13 +161,7 @@ def _imputed(form: forms.Imputing, inputs: Inputs, job: Job) -> tuple[int, Table
 
 
 def _filtered(table: Table, form: forms.Running) -> Table:
-    if form.min_present is None:
-        return table
-    kept = mz.filter_features(table, form.min_present, groups=None if form.group_wise else False, verbose=False)
-    dropped = counted(len(table.values) - len(kept.values), "feature")
-    where = "every group" if table.groups and form.group_wise else "the samples"
-    note = f"dropped {dropped} with a value in under {100 * form.min_present:g}% of {where}"
-    return replace(kept, notes=(*kept.notes, note))
+    return table if form.min_present is None else results.filtered(table, form.min_present, form.group_wise)
 
 
 def _output_name(form: forms.Imputing, inputs: Inputs, table: Table) -> str:

@@ -1,6 +1,6 @@
 // The calls to the service. Addresses are relative, so that a proxy may put the page under any path.
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(message, status) {
     super(message);
     this.status = status;
@@ -30,11 +30,22 @@ export function discard(job) {
   if (job) call(`jobs/${job.id}`, { method: "DELETE", keepalive: true }).catch(() => {});
 }
 
+/** A browser reports a file that has changed since it was chosen as if the network had failed. */
+async function readable(value) {
+  try {
+    if (value instanceof File) await value.slice(0, 1).arrayBuffer();
+    return value;
+  } catch {
+    throw new Refusal(`${value.name} is a folder, or has changed or moved since you chose it. Choose the file again.`, 0);
+  }
+}
+
 /** Start a job with `fields`, pairs of name and value, and follow it to its end. */
 export async function runJob(kind, fields, signal, onProgress) {
   const body = new FormData();
-  for (const [name, value] of fields) if (value !== "") body.append(name, value);
+  for (const [name, value] of fields) if (value !== "") body.append(name, await readable(value));
   let job = await (await call(`jobs/${kind}`, { method: "POST", body, signal })).json();
+  if (signal.aborted) discard(job);
   signal.addEventListener("abort", () => discard(job));
   try {
     for (let pause = 50; job.state === "queued" || job.state === "running"; pause = Math.min(1.5 * pause, 300)) {
@@ -44,7 +55,7 @@ export async function runJob(kind, fields, signal, onProgress) {
     }
     if (job.state === "failed") throw new Refusal(job.error, 422);
   } catch (error) {
-    discard(job);
+    if (!signal.aborted) discard(job);
     throw error;
   }
   return job;

@@ -26,8 +26,8 @@ export function show(found) {
   table = found;
   groupWise.disabled = !table.dropped.group_wise;
   byId("group-wise-text").textContent = groupWise.disabled
-    ? "Of any one group: this needs groups, which you can set in step 2"
-    : "Of any one group (the modified rule), which keeps features that only one group has";
+    ? "Group-wise (the modified rule). This needs groups, which you can set in step 2."
+    : "Group-wise (the modified rule): reaching it in any one group is enough.";
   render();
 }
 

@@ -37,19 +37,14 @@ function clearResults() {
   compared.clear();
 }
 
-async function open(chosen) {
-  try {
-    await chosen.slice(0, 1).arrayBuffer();
-  } catch {
-    return inspecting.fail(`${chosen.name} cannot be opened. Is it a folder?`);
-  }
+function open(chosen) {
   file = chosen;
   byId("file-name").textContent = file.name;
   byId("drop").classList.add("loaded");
   byId("browse").classList.remove("primary");
   for (const step of [byId("read"), ...tableSteps]) step.hidden = true;
   reading.reset();
-  await inspect();
+  inspect();
 }
 
 /** Later steps wait meanwhile, so that nothing runs on a reading that the user has not seen. */

@@ -10,6 +10,7 @@ let typedGroups = [];
 
 export function watch(onChange) {
   form.addEventListener("submit", (event) => event.preventDefault());
+  byId("read-again").addEventListener("click", onChange);
   form.addEventListener("change", ({ target }) => {
     // Other samples may come to light, to which the groups made on this page do not apply.
     if (["features", "quantity", "columns", "sheet", "long", "format"].includes(target.name) && ownSheet()) source.value = "";
@@ -17,6 +18,7 @@ export function watch(onChange) {
     if (target === source && source.value === "typed") {
       byId("samples").open = true;
       typedGroups = samples.map(({ group }) => group ?? "");
+      if (!byId("samples").hidden) return; // the groups are still those shown
     }
     onChange();
   });
@@ -41,7 +43,7 @@ export function reset() {
 export function fields() {
   const given = [...new FormData(form)];
   const [sheet] = byId("sheet").files;
-  if (source.value === "none") given.push(["no_groups", "true"]);
+  if (source.value === "none" || (source.value === "typed" && !ownSheet())) given.push(["no_groups", "true"]);
   else if (source.value.startsWith(COLUMN)) given.push(["group_column", source.value.slice(COLUMN.length)]);
   else if (source.value === "sheet" && sheet) given.push(["groups", sheet], ["group_column", byId("sheet-column").value]);
   else if (ownSheet()) given.push(["groups", ownSheet()]);
@@ -63,6 +65,7 @@ const withoutReplicate = (name) => name.replace(/\.(raw|d|wiff|mzx?ml)$/i, "").r
 export function show(found) {
   byId("found").hidden = byId("samples").hidden = !found;
   byId("read-title").textContent = found ? "What was recognised" : "Help to read it";
+  byId("read-again").hidden = Boolean(found);
   if (!found) return;
   samples = found.samples;
   const sizes = new Map();

@@ -5,7 +5,7 @@ import { byId, counted, element, fillFacts, fillList, number, save, say } from "
 import { showFigures } from "./task.js";
 
 const DOWNLOADS = {
-  table: "Download the table", results: "Download the results", report: "Report", mask: "Mask of filled cells",
+  table: "Download the table", results: "Download the results", report: "Report", mask: "Mask",
   probability: "Probability below the limit", sd: "Uncertainty", record: "Record",
 };
 
@@ -41,7 +41,7 @@ class Panel {
     this.settings = settings;
     const roles = Object.keys(DOWNLOADS).filter((role) => role in job.files);
     const buttons = roles.map((role) => this.#download(role, DOWNLOADS[role], job.files[role], () => fileOf(job, role)));
-    if (sheet) buttons.push(this.#download("groups", "Groups, for the command", sheet.name, () => sheet));
+    if (sheet) buttons.push(this.#download("groups", "Groups", sheet.name, () => sheet));
     buttons[0].className = "primary";
     this.#part(".downloads").replaceChildren(...buttons);
     this.#part("pre").textContent = job.result.command;

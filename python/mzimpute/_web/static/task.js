@@ -13,6 +13,7 @@ const PICTURES = {
 
 export class Task {
   #controller = null;
+  #starter = null;
 
   constructor(place) {
     place.append(byId("task").content.cloneNode(true));
@@ -21,6 +22,7 @@ export class Task {
     this.button.addEventListener("click", () => {
       this.cancel();
       say(this.note, "Cancelled.");
+      this.#starter?.focus();
     });
   }
 
@@ -45,6 +47,7 @@ export class Task {
   async run(kind, fields) {
     this.cancel();
     const { signal } = (this.#controller = new AbortController());
+    this.#starter = document.activeElement;
     this.bar.hidden = false;
     this.#show({ step: "Uploading", progress: 0 });
     try {
