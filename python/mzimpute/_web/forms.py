@@ -144,6 +144,13 @@ class Evaluating(Running):
     repeats: int = Field(5, ge=1, le=100, description="The draws of each scenario and level.")
     measure: str = Field("rmse", description="What to rank by.")
 
+    @field_validator("methods")
+    @classmethod
+    def _are_single_methods(cls, entries: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"[^,\[{]{1,200}", entry) for entry in entries):
+            raise ValueError("give one method in each field, as NAME or NAME:OPTION=VALUE with plain values")
+        return entries
+
     def flags(self) -> list[str]:
         design = self._given(Evaluating, without=(*Running.model_fields, "methods"))
         joined = {name: ",".join(map(str, each)) if isinstance(each, list) else each for name, each in design.items()}
