@@ -1,13 +1,13 @@
 """The HTML report: complete, true to the run, self-contained, and safe with any name."""
 
 import base64
-from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
 import mzimpute as mz
+from mzimpute._io.results import filtered
 from mzimpute._report import evaluation_report, imputation_report, paragraph
 from support import BUILT_IN, ROOT, log_table, quick_options
 
@@ -83,9 +83,11 @@ def test_the_paragraph_owns_up_to_dropped_features():
     kept = mz.filter_features(table, verbose=False)
     dropped, result = len(table.values) - len(kept.values), mz.impute_detailed(kept, "min")
     assert f"{dropped} were excluded" in str(paragraph.of_imputation(kept, result))
-    noted = replace(kept, notes=(f"dropped {dropped} features with a value in under 80% of the samples",))
-    text = str(paragraph.of_imputation(noted, result))
-    assert text.startswith(f"Features with a value in under 80% of the samples were removed (n = {dropped}). The rem")
+    text = paragraph.of_imputation(filtered(table, 0.8), result)
+    assert f"under 80% of the samples were removed (n = {dropped}; the 80% rule [1]). The remaining" in str(text)
+    assert text.references[0].startswith("Wei")
+    assert "rule" not in str(paragraph.of_imputation(filtered(table, 0.799), result))
+    assert f"{dropped} of 200 features" in imputation_report(kept, result)
 
 
 def test_the_report_of_an_evaluation():

@@ -106,16 +106,19 @@ def _name(table: Table) -> str:
 
 def _what_was_read(table: Table) -> Html:
     found, cells = inspect(table, mechanism=False), table.values.size
+    dropped = paragraph.dropped_from(table) or None
     scale = "raw intensities or concentrations" if found.scale == "raw" else "logged or scaled already"
     what = {
         "Format": found.title,
         "Quantity": found.quantity,
+        "Dropped": dropped
+        and f"{dropped:,} of {counted(dropped + found.features, 'feature')}. This report is on the rest.",
         "Size": f"{counted(found.features, 'feature')} \N{MULTIPLICATION SIGN} {counted(found.samples, 'sample')}",
         "Groups": ", ".join(f"{group.name} ({group.samples:,})" for group in found.per_group),
         "Values": f"{scale}, from {found.low:.4g} to {found.high:.4g}" if np.isfinite(found.median) else None,
         "Missing": f"{found.missing:,} of {counted(cells, 'cell')} ({found.missing / cells:.1%})",
         "Complete features": f"{found.complete_features:,}",
-        "Features without a value": f"{found.empty_features:,}",
+        "Empty features": f"{found.empty_features:,}",
     }
     return section("What was read", facts(what), bullets(table.notes), *map(figure, pictures.of_gaps(table)))
 

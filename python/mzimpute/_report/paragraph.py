@@ -12,6 +12,7 @@ from mzimpute._core import __version__
 from mzimpute._errors import OptionError, counted
 from mzimpute._inspect import gaps_of
 from mzimpute._method import Method
+from mzimpute._methods.substitute import WEI
 from mzimpute._registry import resolve
 
 if TYPE_CHECKING:
@@ -39,11 +40,12 @@ class Paragraph:
     def cited(self, label: str) -> str:
         """A method's label, such as "bpca(components=2)", with the number of its publication."""
         method = registered(re.split(r"\(| #", label)[0])
-        if method is None or not method.citation:
-            return label
-        if method.citation not in self.references:
-            self.references.append(method.citation)
-        return f"{label} [{self.references.index(method.citation) + 1}]"
+        return f"{label} {self.number_of(method.citation)}" if method and method.citation else label
+
+    def number_of(self, citation: str) -> str:
+        if citation not in self.references:
+            self.references.append(citation)
+        return f"[{self.references.index(citation) + 1}]"
 
 
 def registered(name: str) -> Method | None:
@@ -71,14 +73,22 @@ def _worded(value: Any) -> str:
     return "" if value is None else str(getattr(value, "name", getattr(value, "__name__", value)))
 
 
+def dropped_from(table: Table) -> int:
+    """How many features of its file the table no longer has."""
+    return 0 if table._origin is None else len(table._origin.values) - len(table.values)
+
+
 def _opening(table: Table) -> Paragraph:
     paragraph = Paragraph()
     features, samples = table.values.shape
     rule = next((match for note in table.notes if (match := re.fullmatch(r"dropped \S+ features? (.*)", note))), None)
-    removed = 0 if table._origin is None else len(table._origin.values) - features
+    removed = dropped_from(table)
     if rule:
         count = int(rule[0].split()[1].replace(",", ""))
-        paragraph.say(f"Features {rule[1]} were removed (n = {count:,}).")
+        share = rule[1].replace("every group", "the samples of every group")
+        name = f"the {'modified ' if 'group' in share else ''}80% rule"
+        known_as = f"; {name} {paragraph.number_of(WEI)}" if " 80% " in share else ""
+        paragraph.say(f"Features {share} were removed (n = {count:,}{known_as}).")
         removed -= count
     if removed > 0:
         paragraph.sentences.insert(0, f"Of the file's features, {removed:,} were excluded beforehand.")
@@ -97,22 +107,26 @@ def _zeros_were_gaps(table: Table) -> bool:
 
 def of_imputation(table: Table, result: Imputation[Table]) -> Paragraph:
     paragraph, method, options = _opening(table), registered(result.method), result.options
-    chosen = settings(options)
+    chosen, filled = settings(options), int(result.imputed.sum())
     paragraph.say(
-        f"{counted(int(result.imputed.sum()), 'value')} {'was' if result.imputed.sum() == 1 else 'were'} imputed with "
-        f"mzimpute {options['version']}, using the method {paragraph.cited(result.method)}"
-        f"{f' ({chosen})' if chosen else ''}."
+        f"Using mzimpute {options['version']}, {counted(filled, 'value')} {'was' if filled == 1 else 'were'} imputed "
+        f"with the method {paragraph.cited(result.method)}{f' ({chosen})' if chosen else ''}."
     )
+    if result.method == "adaptive":  # it has no publication to explain it
+        paragraph.say(
+            "This method predicts each missing value from other features, and weighs whether it was lost at random or "
+            "lay below a detection limit."
+        )
     if result.method == "mixed":
         for side, kind in (("mar", "missing at random"), ("mnar", "left-censored")):
             name, cells = paragraph.cited(_worded(options[side])), result.details[f"{side}_cells"]
             paragraph.say(f"Values taken as {kind} (n = {cells:,}) were imputed with {name}.")
     if options["log"]:
         paragraph.say("Values were log2-transformed for imputation and transformed back afterwards.")
-    if result.imputed.any() and isinstance(share := result.details.get("share_below_limit"), float):
+    if filled and isinstance(share := result.details.get("share_below_limit"), float):
         paragraph.say(f"The model attributed {share:.0%} of the missing values to a detection limit.")
     if left := int(gaps_of(result.data).sum()):
-        paragraph.say(f"{counted(left, 'value')} remained missing.")
+        paragraph.say(f"In all, {counted(left, 'value')} remained missing.")
     if method is None or method.random or options.get("draw"):
         paragraph.say(f"The random seed was {options['seed']}.")
     paragraph.say("Observed values were not changed.")
