@@ -84,7 +84,7 @@ def test_the_paragraph_owns_up_to_dropped_features():
     dropped, result = len(table.values) - len(kept.values), mz.impute_detailed(kept, "min")
     assert f"{dropped} were excluded" in str(paragraph.of_imputation(kept, result))
     text = paragraph.of_imputation(filtered(table, 0.8), result)
-    assert f"under 80% of the samples were removed (n = {dropped}; the 80% rule [1]). The remaining" in str(text)
+    assert f"under 80% of the samples were removed (n = {dropped}; the 80% rule, as in [1])." in str(text)
     assert text.references[0].startswith("Wei")
     assert "rule" not in str(paragraph.of_imputation(filtered(table, 0.799), result))
     assert f"{dropped} of 200 features" in imputation_report(kept, result)

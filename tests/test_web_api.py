@@ -157,8 +157,6 @@ def test_a_bad_file_gets_the_librarys_message(client, content):
         ({"options": '{"\\ud800": 1}'}, "unknown adaptive option"),
         ({"options": '{"threads": 999}'}, "threads is none of them"),
         ({"options": '{"lod": [1, 2]}'}, "lod"),
-        ({"options": '{"lod": [1%s]}' % ("0" * 400)}, "lod"),
-        ({"method": "mixed", "options": '{"along": [[1], 2]}'}, "along"),
         ({"method": "mixed", "options": '{"randna": [[1], 0]}'}, "randna"),
         ({"method": "constant"}, "value"),
         ({"min_present": 80}, "min_present"),

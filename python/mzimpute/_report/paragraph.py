@@ -87,7 +87,7 @@ def _opening(table: Table) -> Paragraph:
         count = int(rule[0].split()[1].replace(",", ""))
         share = rule[1].replace("every group", "the samples of every group")
         name = f"the {'modified ' if 'group' in share else ''}80% rule"
-        known_as = f"; {name} {paragraph.number_of(WEI)}" if " 80% " in share else ""
+        known_as = f"; {name}, as in {paragraph.number_of(WEI)}" if " 80% " in share else ""
         paragraph.say(f"Features {share} were removed (n = {count:,}{known_as}).")
         removed -= count
     if removed > 0:
