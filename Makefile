@@ -18,6 +18,7 @@ $(VENV)/.tools:
 
 $(VENV)/.installed: $(VENV)/.tools pyproject.toml $(RUST)
 	$(BIN)/maturin develop --release --locked
+	$(BIN)/python -m compileall -q python
 	@touch $@
 
 $(VENV)/.developer: $(VENV)/.tools pyproject.toml

@@ -110,6 +110,8 @@ def test_lod_is_in_the_tables_units_and_may_be_per_feature():
     )
     with pytest.raises(mz.OptionError, match="lod has 2 values, but the table has 116 features"):
         mz.impute(logged, "knn_tn", lod=[1, 2])
+    with pytest.raises(mz.OptionError, match="lod must be a finite number"):
+        mz.impute(logged, "knn_tn", lod=[10**400])
 
 
 def test_values_below_a_given_lod_are_counted():

@@ -103,7 +103,7 @@ def _checked_per_feature(option: Option, value: Any) -> Any:
     """NaN is allowed here: it leaves that feature to the method's default."""
     try:
         values = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise OptionError(f"{option.name} must be {allowed(option)}, got {value!r:.80}") from None
     if values.ndim == 0:
         return checked(option, float(values))
