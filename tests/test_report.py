@@ -5,13 +5,13 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from web_support import EXAMPLE, as_csv
 
 import mzimpute as mz
 from mzimpute._io.results import filtered
 from mzimpute._report import evaluation_report, imputation_report, paragraph
-from support import BUILT_IN, ROOT, log_table, quick_options
+from support import BUILT_IN, log_table, quick_options
 
-EXAMPLE = ROOT / "python" / "mzimpute" / "data" / "example.csv"
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script>'
 
 
@@ -44,6 +44,12 @@ def test_the_report_of_an_imputation_stands_alone_and_tells_what_was_done():
         assert words in page.text
     assert "mzimpute impute x" in page.text
     assert str(EXAMPLE.parent) not in page.text
+
+
+@pytest.mark.parametrize("groups", [None, list("aaaaaabbbbbb")])
+def test_the_paragraph_says_if_the_groups_shaped_the_fills(groups):
+    table = mz.read(as_csv(log_table()), groups=groups)
+    assert ("groups were among" in str(paragraph.of_imputation(table, mz.impute_detailed(table)))) == bool(groups)
 
 
 def test_names_stay_text_and_warnings_are_shown():

@@ -144,6 +144,29 @@ def test_errors_are_shown_and_can_be_corrected_and_names_stay_text(page):
     assert not page.browser.find_elements("css selector", "img[src=x]")
 
 
+def test_a_dropped_file_with_typed_groups_and_a_result_that_has_expired(page):
+    page("#drop")
+    page.browser.execute_script(
+        """const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([arguments[0]], "dropped.csv"));
+        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));""",
+        as_csv(log_table(30, 6)).decode(),
+    )
+    page("#mechanism")
+    page.choose("#group-source", "typed")
+    for index, group in enumerate(['a, "b"', 'a, "b"', "c", "c", "c"]):
+        page(f"[aria-label='Group of S{index}']").send_keys(group)
+    page("#apply-groups").click()
+    page.settle()
+    assert 'a, "b" (2), c (3), no group (1)' in page("#read-names").text
+    page("#group-wise").click()
+    page("#run").click()
+    assert "--no-group-wise --groups groups.csv" in page("#result pre").text
+    page.client.app.state.jobs._jobs.clear()
+    page("#result [data-role=table]").click()
+    assert "expired" in page("#result .error").text
+
+
 def test_a_method_can_be_taken_from_the_comparison(page, monkeypatch):
     monkeypatch.setattr(contenders, "defaults", lambda _: ["mean", ("bpca", {"components": 2})])  # no slow forests
     page.upload("table.csv", as_csv(log_table(30, 8)))

@@ -117,6 +117,8 @@ def of_imputation(table: Table, result: Imputation[Table]) -> Paragraph:
             "This method predicts each missing value from other features, and weighs whether it was lost at random or "
             "lay below a detection limit."
         )
+        if table.groups:  # it matters to any later test between the groups
+            paragraph.say("The samples' groups were among the predictors.")
     if result.method == "mixed":
         for side, kind in (("mar", "missing at random"), ("mnar", "left-censored")):
             name, cells = paragraph.cited(_worded(options[side])), result.details[f"{side}_cells"]
