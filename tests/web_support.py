@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import threading
@@ -14,6 +13,7 @@ import numpy as np
 import pytest
 import uvicorn
 
+from mzimpute._cli.serve import _listen
 from mzimpute._web.app import create_app
 from mzimpute._web.settings import Settings
 from support import ROOT, log_table
@@ -28,7 +28,7 @@ def serving(**settings):
     """A client of a server that listens on loopback, whatever `host` it is told that it has."""
     app = create_app(Settings(**settings))
     server = uvicorn.Server(uvicorn.Config(app, ws="none", log_config=None, timeout_graceful_shutdown=2))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    with _listen("127.0.0.1", 0) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()

@@ -81,10 +81,13 @@ def command(
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
         raise MzimputeError(f"cannot listen on {host}, port {port}: {reason}. Try another --port or --host") from None
+    # asyncio does this only for sockets of its own making. Without it, every answer waits 40 ms for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _link(host: str, port: int) -> str:
