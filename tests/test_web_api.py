@@ -158,6 +158,8 @@ def test_a_bad_file_gets_the_librarys_message(client, content):
         ({"options": '{"threads": 999}'}, "threads is none of them"),
         ({"options": '{"lod": [1, 2]}'}, "lod"),
         ({"method": "mixed", "options": '{"randna": [[1], 0]}'}, "randna"),
+        ({"options": json.dumps({"lod": [10**400]})}, "lod"),
+        ({"method": "mixed", "options": '{"along": [[1], 2]}'}, "along"),
         ({"method": "constant"}, "value"),
         ({"min_present": 80}, "min_present"),
         ({"min_present": "nan"}, "min_present"),

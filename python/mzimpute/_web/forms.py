@@ -4,9 +4,11 @@ The fields are an allow-list: files come only as uploads, and methods only as na
 """
 
 import json
+import math
 import re
 from typing import Any, Literal
 
+import numpy as np
 from fastapi import UploadFile
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -109,7 +111,7 @@ class Imputing(Running):
     def method_options(self) -> dict[str, Any]:
         """The options, checked against the registry."""
         try:
-            options = json.loads(self.options)
+            options = json.loads(self.options, parse_int=_integer, object_hook=_without_ragged_lists)
         except (ValueError, RecursionError) as error:
             raise OptionError(f'options must be a JSON object, such as {{"k": 5}}: {error}') from None
         if not isinstance(options, dict) or self.options.count("{") > _DEEPEST_OPTIONS:
@@ -155,6 +157,20 @@ class Evaluating(Running):
         design = self._given(Evaluating, without=(*Running.model_fields, "methods"))
         joined = {name: ",".join(map(str, each)) if isinstance(each, list) else each for name, each in design.items()}
         return [*(word for entry in self.methods for word in ("-m", entry)), *_flags(joined), *super().flags()]
+
+
+def _integer(digits: str) -> float:
+    """One too large for a float becomes infinity, which the registry refuses by name."""
+    return int(digits) if math.isfinite(float(digits)) else float(digits)
+
+
+def _without_ragged_lists(options: dict[str, Any]) -> dict[str, Any]:
+    for name, value in options.items():
+        try:
+            np.shape(value)
+        except ValueError:
+            raise ValueError(f"the lists in {name!r:.80} differ in length or depth") from None
+    return options
 
 
 def _flags(values: dict[str, Any]) -> list[str]:
