@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mzimpute import _core
-from mzimpute._method import Fill, Method, Options, Problem
+from mzimpute._method import Fill, Floats, Learner, Method, Options, Problem
 from mzimpute._options import Option
 
 
@@ -16,15 +16,29 @@ def _limits(options: Options) -> list[float] | None:
     return None if options["lod"] is None else np.atleast_1d(options["lod"]).tolist()
 
 
-def _fill(problem: Problem, options: Options) -> Fill:
+def fit(problem: Problem, options: Options, draws: int) -> tuple[Fill, Floats]:
+    """The posterior means, and `draws` rows of draws with a column for each gap."""
     groups = None if problem.groups is None else problem.groups.tolist()
-    draws = int(options["draw"])
     fill = Fill(**_core.adaptive(problem.runtime.runner, problem.values, _limits(options), groups, draws))
-    if "draws" in fill.details:
-        del fill.detail_axes["draws"]
-        fill.values[np.isnan(problem.values)] = fill.details.pop("draws")[0]
+    fill.detail_axes.pop("draws", None)
+    drawn = fill.details.pop("draws", np.empty((draws, 0)))
     fill.details = {"summary": _summary(fill.details, logged=problem.logged), **fill.details}
+    return fill, drawn
+
+
+def _fill(problem: Problem, options: Options) -> Fill:
+    fill, drawn = fit(problem, options, int(options["draw"]))
+    if options["draw"]:
+        fill.values[np.isnan(problem.values)] = drawn[0]
     return fill
+
+
+def _learn(problem: Problem, options: Options) -> dict[str, Any]:
+    return {"model": _core.adaptive_learn(problem.runtime.runner, problem.values, _limits(options))}
+
+
+def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
+    return Fill(**_core.adaptive_apply(problem.runtime.runner, problem.values, state["model"], options["draw"]))
 
 
 def _summary(details: dict[str, Any], *, logged: bool) -> str:
@@ -55,5 +69,6 @@ METHODS: tuple[Method, ...] = (
             ),
             Option("draw", bool, False, "Fill with a draw from the posterior instead of its mean, to keep variance."),
         ),
+        _learner=Learner(_learn, _apply),
     ),
 )

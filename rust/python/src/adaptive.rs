@@ -3,7 +3,7 @@
 use mzimpute_core::adaptive::{self as core, AdaptiveOptions};
 use pyo3::prelude::*;
 
-use crate::convert::{Fill, Values};
+use crate::convert::{self, Array, Fill, Values};
 use crate::run::Runner;
 
 /// Python's code for a sample without a group is -1.
@@ -24,6 +24,26 @@ fn adaptive<'py>(
     runner.impute(&values, |table, run| core::adaptive(table, &options, run))
 }
 
+#[pyfunction]
+fn adaptive_learn<'py>(runner: &Runner, values: Values<'py>, lod: Option<Vec<f64>>) -> PyResult<Array<'py>> {
+    let (table, options) =
+        (convert::view(&values)?, AdaptiveOptions { lod: lod.as_deref(), ..Default::default() });
+    convert::array(values.py(), runner.run(values.py(), |run| core::learn(table, &options, run))?)
+}
+
+#[pyfunction]
+fn adaptive_apply<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    model: Values<'py>,
+    draw: bool,
+) -> PyResult<Fill<'py>> {
+    let model = convert::view(&model)?;
+    runner.impute(&values, |table, run| core::apply(model, table, draw, run))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(adaptive_learn, module)?)?;
+    module.add_function(wrap_pyfunction!(adaptive_apply, module)?)?;
     module.add_function(wrap_pyfunction!(adaptive, module)?)
 }

@@ -9,12 +9,20 @@
 //! of that distance, which adds the barrier `ln(smallest - limit)` and puts the mode at the posterior mean.
 
 use super::feature::{Feature, Gap};
-use super::lanes::{Factorised, Lanes, each};
+use super::lanes::{Factorised, Lanes, Normal, each};
 use super::mechanisms::{
     ABSENT, FLOOR, NO_LIMIT, OWN, OWN_RATE, Priors, RANDOM, SAMPLE_FLOORS, SHARED, Tally, Testimony, mask,
 };
 
 const MOST_STEPS: usize = 12;
+/// The gain in log posterior at which a fit has converged.
+const TOLERANCE: f64 = 0.05;
+/// The prior of the slope, around 1.
+const SLOPE_SD: f64 = 0.15;
+/// The probability of being detected is computed at no more values than this.
+const BINS: usize = 24;
+/// The log-likelihood of what a mechanism rules out.
+const IMPOSSIBLE: f64 = -1e9;
 /// The precision of a limit that is not estimated.
 const FIXED: f64 = 1e8;
 
@@ -26,6 +34,8 @@ pub(super) struct Likelihood<'a> {
     pub centre: f64,
     /// Over the observed cells, weighted: the sums of 1, u, u^2, y, y u and y^2 for forecast u and value y.
     sums: [f64; 6],
+    /// The observed values less their samples' depths, and how many each stands for.
+    detections: Vec<(f64, f64)>,
     /// Lanes whose limit is soft, hard and estimated, or relative to the level.
     soft: Lanes,
     hard: Lanes,
@@ -51,6 +61,37 @@ struct Slopes {
     curvature: [[Lanes; 4]; 4],
 }
 
+/// The probability of losing a cell, and how its log changes with the score.
+struct Loss {
+    probability: Lanes,
+    below: Lanes,
+    score: Lanes,
+    /// The score's derivative by the limit.
+    narrowness: Lanes,
+    /// The first and minus the second derivative.
+    pull: Lanes,
+    stiffness: Lanes,
+}
+
+impl Loss {
+    /// `room` is how far the limit lies above the expected value.
+    #[inline(always)]
+    fn new(room: Lanes, variance: Lanes, softness: Lanes, rate: f64) -> Self {
+        let narrowness = 1.0 / (variance + softness.squared()).sqrt();
+        let Normal { score, density, below } = (room * narrowness).normal();
+        let probability = below * (1.0 - rate) + rate;
+        let pull = density * (1.0 - rate) / probability;
+        Self {
+            probability,
+            below,
+            score,
+            narrowness,
+            pull,
+            stiffness: (pull * (pull + score)).max(Lanes::ZERO),
+        }
+    }
+}
+
 impl Slopes {
     /// Adds a term of one quantity, given the term's derivatives by it and its derivatives by the parameters.
     #[inline(always)]
@@ -63,6 +104,22 @@ impl Slopes {
             }
         }
     }
+}
+
+/// Many values are pooled in bins, which are narrowest at the low end, where detection changes fastest.
+fn detections(feature: &Feature, priors: &Priors) -> Vec<(f64, f64)> {
+    let values = || feature.observations().map(|(sample, value)| value - priors.samples[sample].depth);
+    if feature.observed.count <= BINS {
+        return values().map(|value| (value, 1.0)).collect();
+    }
+    let (low, high) = values()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+    let (mut bins, scale) = ([(0.0, 0.0); BINS], (high - low + 1e-9).recip());
+    for value in values() {
+        let bin = &mut bins[((((value - low) * scale).sqrt() * BINS as f64) as usize).min(BINS - 1)];
+        *bin = (bin.0 + value, bin.1 + 1.0);
+    }
+    bins.into_iter().filter(|bin| bin.1 > 0.0).map(|(sum, count)| (sum / count, count)).collect()
 }
 
 impl<'a> Likelihood<'a> {
@@ -92,6 +149,7 @@ impl<'a> Likelihood<'a> {
             priors,
             centre,
             sums,
+            detections: detections(feature, priors),
             soft: mask(|lane| lane >= SHARED.start) - hard,
             hard,
             own,
@@ -128,6 +186,8 @@ impl<'a> Likelihood<'a> {
 
     #[inline(always)]
     pub fn fit(&self) -> Fit {
+        // Gaps are less independent than the model takes them for, so their evidence is tempered.
+        let temper = (1.0 + self.feature.gaps.len() as f64).powf(-0.2);
         let mut parameters = self.feature.parameters.unwrap_or_else(|| self.start());
         let rest = self.log_likelihood_of_rates();
         let mut steps = 0;
@@ -154,11 +214,15 @@ impl<'a> Likelihood<'a> {
             for (parameter, step) in parameters.iter_mut().zip(step) {
                 *parameter += step * length;
             }
-            parameters[2] = parameters[2].clamp(-7.0, 20.0);
+            parameters[2] = parameters[2].clamp(-7.0, self.priors.widest(self.feature).ln());
             steps += 1;
-            if steps == MOST_STEPS || pending.largest() < k!("tol", 0.05) {
-                let evidence = evidence + gain.min(Lanes::all(0.05));
-                return Fit { parameters, precision, likelihood: (evidence - evidence.largest()).exp() };
+            if steps == MOST_STEPS || pending.largest() < TOLERANCE {
+                let evidence = evidence + gain.min(Lanes::all(TOLERANCE));
+                return Fit {
+                    parameters,
+                    precision,
+                    likelihood: ((evidence - evidence.largest()) * temper).exp(),
+                };
             }
         }
     }
@@ -176,7 +240,7 @@ impl<'a> Likelihood<'a> {
         let (residuals, products) = (y - a * w - slope * u, yu - a * u - slope * uu);
         let misfit = (yy - a * y - slope * yu - a * residuals - slope * products).max(zero) * precision;
         let count = feature.observed.count as f64;
-        let slope_precision = k!("slope", 0.25).powi(-2);
+        let slope_precision = SLOPE_SD.powi(-2);
         let (level_gap, slope_gap, noise_gap) =
             (level - priors.level.0, slope - 1.0, log_sd - self.noise_prior);
         let mut slopes = Slopes {
@@ -190,7 +254,7 @@ impl<'a> Likelihood<'a> {
                 residuals * precision - level_gap / priors.level.1,
                 products * precision - slope_gap * slope_precision,
                 // The level takes one degree of freedom.
-                misfit - (count - k!("dof", 1.0)) - noise_gap / priors.noise.2,
+                misfit - (count - 1.0) - noise_gap / priors.noise.2,
                 zero,
             ],
             curvature: [
@@ -208,12 +272,12 @@ impl<'a> Likelihood<'a> {
         let barrier = self.hard / (feature.observed.min - limit).max(Lanes::all(1e-9));
         let (mut pull, mut stiffness, mut detected) = (zero, zero, zero);
         let sharpness = 1.0 / priors.softness;
-        for (sample, value) in feature.observations() {
-            let normal = ((value - priors.samples[sample].depth - limit) * sharpness).normal();
+        for &(value, count) in &self.detections {
+            let normal = ((value - limit) * sharpness).normal();
             let hazard = normal.density / normal.below;
-            pull += hazard;
-            stiffness += hazard * (hazard + normal.score);
-            detected += normal.below.ln();
+            pull += hazard * count;
+            stiffness += hazard * (hazard + normal.score) * count;
+            detected += normal.below.ln() * count;
         }
         slopes.value += self.soft * detected;
         slopes.gradient[3] += -(barrier + self.soft * pull * sharpness);
@@ -222,16 +286,18 @@ impl<'a> Likelihood<'a> {
         for gap in &feature.gaps {
             let (forecast, rate) = (feature.forecasts[gap.sample], priors.samples[gap.sample].rate);
             let (u, variance) = (forecast.mean - self.centre, noise * forecast.variance);
-            let narrowness = 1.0 / (variance + priors.softness.squared()).sqrt();
-            let normal = ((limit + self.lift(gap.sample) - level - slope * u) * narrowness).normal();
-            let lost = normal.below * (1.0 - rate) + rate;
-            let hazard = normal.density * (1.0 - rate) / lost;
-            let by_noise = -normal.score * variance * narrowness.squared();
-            slopes.value += lost.ln();
+            let room = limit + self.lift(gap.sample) - level - slope * u;
+            let loss = Loss::new(room, variance, priors.softness, rate);
+            slopes.value += loss.probability.ln();
             slopes.add(
-                hazard,
-                (hazard * (hazard + normal.score)).max(zero),
-                [-narrowness, narrowness * -u, by_noise, narrowness],
+                loss.pull,
+                loss.stiffness,
+                [
+                    -loss.narrowness,
+                    loss.narrowness * -u,
+                    -loss.score * variance * loss.narrowness.squared(),
+                    loss.narrowness,
+                ],
             );
         }
         slopes
@@ -257,16 +323,20 @@ impl<'a> Likelihood<'a> {
         terms.0[OWN_RATE] = lost * odds.ln() - normalisers - product.ln() + integrated
             - lost * own.ln()
             - seen * (1.0 - own).ln();
+
         let absent: f64 = feature
             .gaps
             .iter()
             .filter(|gap| gap.absent)
             .map(|gap| -priors.samples[gap.sample].rate.ln())
             .sum();
-        terms.0[ABSENT] = if absent > 0.0 { absent } else { -1e9 };
+        terms.0[ABSENT] = if absent > 0.0 { absent } else { IMPOSSIBLE };
+        // The samples' floors are estimates, so a value below one is unlikely, not impossible.
+        let below = feature.observations().filter(|&(sample, value)| value < priors.samples[sample].floor);
+        terms.0[SAMPLE_FLOORS] = -3.0 * below.count() as f64;
         if !feature.known_limit.is_nan() {
-            terms.0[SAMPLE_FLOORS..].fill(-1e9);
-            terms.0[RANDOM] = -1e9;
+            terms.0[SAMPLE_FLOORS..].fill(IMPOSSIBLE);
+            terms.0[RANDOM] = IMPOSSIBLE;
         }
         terms
     }
@@ -292,22 +362,18 @@ impl<'a> Likelihood<'a> {
             tally.stiffness += soft.dot(hazard * (hazard + normal.score) * sharpness.squared());
             tally.exposed += 1.0 - weights.0[OWN_RATE];
             let residual = value - mean_level - mean_slope * (forecast.mean - self.centre);
-            tally.misfit += (residual * residual / (mean_noise * forecast.variance)).min(k!("cap", 16.0));
+            tally.misfit += (residual * residual / (mean_noise * forecast.variance)).min(16.0);
             tally.cells += 1.0;
         }
         for &Gap { sample, absent, .. } in &feature.gaps {
             let (tally, forecast, rate) =
                 (&mut tallies[sample], feature.forecasts[sample], priors.samples[sample].rate);
-            let narrowness = 1.0 / (noise * forecast.variance + priors.softness.squared()).sqrt();
-            let normal = ((limit + self.lift(sample) - level - slope * (forecast.mean - self.centre))
-                * narrowness)
-                .normal();
-            let lost = normal.below * (1.0 - rate) + rate;
-            let hazard = normal.density * (1.0 - rate) / lost;
-            tally.pull += soft.dot(hazard * narrowness);
-            tally.stiffness += soft.dot((hazard * (hazard + normal.score)).max(zero) * narrowness.squared());
-            let random =
-                shared_rate.dot(1.0 - normal.below / lost) - if absent { weights.0[ABSENT] } else { 0.0 };
+            let room = limit + self.lift(sample) - level - slope * (forecast.mean - self.centre);
+            let loss = Loss::new(room, noise * forecast.variance, priors.softness, rate);
+            tally.pull += soft.dot(loss.pull * loss.narrowness);
+            tally.stiffness += soft.dot(loss.stiffness * loss.narrowness.squared());
+            let random = shared_rate.dot(1.0 - loss.below / loss.probability)
+                - if absent { weights.0[ABSENT] } else { 0.0 };
             tally.random += random.max(0.0);
             tally.exposed += random.max(0.0);
         }

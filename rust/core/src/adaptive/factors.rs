@@ -9,8 +9,10 @@ use faer::{Accum, Mat, MatRef, Par, Side};
 use rayon::prelude::*;
 
 use super::feature::Feature;
+use super::kinds::LEADING;
 use crate::{Matrix, Result, Run};
 
+const MOST_COMPONENTS: usize = 40;
 /// The rows of one product, between two checks for cancellation.
 const BAND_CELLS: usize = 1 << 18;
 
@@ -18,16 +20,19 @@ const BAND_CELLS: usize = 1 << 18;
 pub(super) struct Factors {
     /// The mean effect of each sample.
     pub offsets: Vec<f64>,
-    /// Samples x components, scaled so that a typical z-scored feature has coefficients of variance 1.
+    /// Samples x `LEADING`: the strongest components with an rms of 1, turned so that all folds and rounds agree.
+    pub leading: Mat<f64>,
+    /// Samples x the other components, scaled so that a typical z-scored feature has coefficients of variance 1.
     pub scores: Mat<f64>,
-    /// Features x (1 + components): turns a sample's z-scores into its offset and its scores.
+    /// Features x (1 + all components): turns a sample's z-scores into its offset and its scores.
     pub projection: Mat<f64>,
     /// Where the next iteration starts.
     basis: Mat<f64>,
 }
 
-pub(super) fn fold_count(features: usize) -> usize {
-    (k!("foldwork", 4000.0) as usize / features).clamp(2, k!("folds", 12.0) as usize).min(features)
+/// A small table cannot spare many features, and can afford many folds.
+fn fold_count(features: usize) -> usize {
+    (4000 / features).clamp(2, 12).min(features)
 }
 
 /// The factors of every fold; feature `f` belongs to fold `f % folds`. `previous` may be empty.
@@ -43,17 +48,17 @@ pub(super) fn find(
     });
     let z = MatRef::from_row_major_slice(z.view().as_slice(), features.len(), noises.len());
     let folds = fold_count(features.len());
+    let first = first_basis(noises.len(), MOST_COMPONENTS.min(noises.len() - 1));
     let fold = |fold| {
         let weights: Vec<f64> = (features.iter().enumerate())
-            .map(
-                |(index, feature)| {
-                    if index % folds == fold { 0.0 } else { feature.share_seen().powf(k!("fweight", 1.0)) }
-                },
-            )
+            .map(|(index, feature)| if index % folds == fold { 0.0 } else { feature.share_seen() })
             .collect();
-        Factors::of(z, features, &weights, noises, previous.get(fold), run)
+        Factors::of(z, features, &weights, noises, previous.get(fold), &first, run)
     };
-    (0..folds).into_par_iter().map(fold).collect()
+    let mut found: Vec<Factors> = (0..folds).into_par_iter().map(fold).collect::<Result<_>>()?;
+    let reference = previous.first().unwrap_or(&found[0]).leading.clone();
+    found.iter_mut().for_each(|factors| factors.align(&reference));
+    Ok(found)
 }
 
 impl Factors {
@@ -63,11 +68,12 @@ impl Factors {
         weights: &[f64],
         noises: &[f64],
         previous: Option<&Self>,
+        first: &Mat<f64>,
         run: &Run,
     ) -> Result<Self> {
         let (rows, samples) = z.shape();
         let lenders = weights.iter().filter(|&&weight| weight > 0.0).count();
-        let rank = (k!("rank", 40.0) as usize).min(samples - 1).min(lenders.saturating_sub(1));
+        let rank = first.ncols().min(lenders.saturating_sub(1));
         // An effect common to all features moves each z-score by 1 / spread.
         let common: Vec<f64> =
             features.iter().zip(weights).map(|(feature, weight)| weight / feature.spread).collect();
@@ -78,8 +84,7 @@ impl Factors {
         for row in 0..rows {
             projection[(row, 0)] = trust * weights[row] * common[row] / common_squares;
         }
-        let mut basis =
-            previous.map_or_else(|| first_basis(samples, rank), |previous| previous.basis.clone());
+        let mut basis = previous.map_or(first, |previous| &previous.basis).subcols(0, rank).to_owned();
         let mut scores = Mat::zeros(samples, 1 + rank);
         let mut variances = vec![];
         for _ in 0..if previous.is_none() && rank + 1 < samples { 2 } else { 1 } {
@@ -113,16 +118,38 @@ impl Factors {
             let next = Mat::from_fn(samples, rank, |row, col| scores[(row, 1 + col)] / noises[row].sqrt());
             basis = &next * orthonormaliser(&next).0;
         }
-        // The weakest component is taken for noise, which every component holds as much of.
-        let floor = k!("floor", 0.8) * variances.iter().copied().fold(f64::INFINITY, f64::min);
+        let leading = LEADING.min(rank.div_ceil(2));
+        // The weakest component is mostly noise, and every component holds as much of that.
+        let floor = 0.8 * variances.last().unwrap_or(&0.0);
+        let mut scaled = Mat::zeros(1 + rank, 1 + LEADING + rank - leading);
+        scaled[(0, 0)] = 1.0;
         for (col, variance) in variances.iter().enumerate() {
-            let signal = (1.0 - floor / variance.max(1e-300)).max(0.0).sqrt()
-                * (variance / variances.iter().copied().fold(1e-300, f64::max)).powf(k!("tilt", 0.0));
-            scores.col_as_slice_mut(1 + col).iter_mut().for_each(|score| *score *= signal);
-            projection.col_as_slice_mut(1 + col).iter_mut().for_each(|entry| *entry *= signal);
+            if col < leading {
+                let norm = scores.col(1 + col).norm_l2();
+                scaled[(1 + col, 1 + col)] = if norm > 1e-9 { (samples as f64).sqrt() / norm } else { 0.0 };
+            } else {
+                scaled[(1 + col, 1 + LEADING + col - leading)] =
+                    (1.0 - floor / variance.max(1e-300)).max(0.0).sqrt();
+            }
         }
-        let offsets = scores.col_as_slice(0).to_vec();
-        Ok(Self { offsets, scores: scores.subcols(1, rank).to_owned(), projection, basis })
+        let (scores, projection) = (scores * &scaled, projection * &scaled);
+        Ok(Self {
+            offsets: scores.col_as_slice(0).to_vec(),
+            leading: scores.subcols(1, LEADING).to_owned(),
+            scores: scores.subcols(1 + LEADING, rank - leading).to_owned(),
+            projection,
+            basis,
+        })
+    }
+
+    /// Rotates the leading components as close to `reference` as they come (orthogonal Procrustes).
+    fn align(&mut self, reference: &Mat<f64>) {
+        if let Ok(svd) = (self.leading.transpose() * reference).svd() {
+            let rotation = svd.U() * svd.V().transpose();
+            self.leading = &self.leading * &rotation;
+            let rotated = self.projection.subcols(1, LEADING) * &rotation;
+            self.projection.subcols_mut(1, LEADING).copy_from(rotated);
+        }
     }
 }
 
@@ -140,15 +167,16 @@ fn first_basis(samples: usize, rank: usize) -> Mat<f64> {
     })
 }
 
-/// R such that `columns` R has orthonormal columns (zero ones beyond its rank), and the squared singular values.
+/// R such that `columns` R has orthonormal columns (zero ones beyond its rank), and the squared singular values,
+/// in falling order.
 fn orthonormaliser(columns: &Mat<f64>) -> (Mat<f64>, Vec<f64>) {
     let size = columns.ncols();
     let gram = columns.transpose() * columns;
     let Some(eigen) = (size > 0).then(|| gram.self_adjoint_eigen(Side::Lower).ok()).flatten() else {
         return (Mat::zeros(size, size), vec![0.0; size]);
     };
-    let values: Vec<f64> = (0..size).map(|index| eigen.S()[index].max(0.0)).collect();
-    let negligible = 1e-12 * values[size - 1].max(1.0);
+    let values: Vec<f64> = (0..size).rev().map(|index| eigen.S()[index].max(0.0)).collect();
+    let negligible = 1e-12 * values[0].max(1.0);
     let scale = |col: usize| if values[col] > negligible { values[col].sqrt().recip() } else { 0.0 };
-    (Mat::from_fn(size, size, |row, col| eigen.U()[(row, col)] * scale(col)), values)
+    (Mat::from_fn(size, size, |row, col| eigen.U()[(row, size - 1 - col)] * scale(col)), values)
 }

@@ -8,6 +8,7 @@ use crate::stats::Moments;
 pub(super) struct Gap {
     pub sample: usize,
     pub variance: f64,
+
     /// The probability that the value lay below the limit.
     pub below: f64,
     /// Being lost says as much about the cell as measuring `hint` with a noise of precision `hint_precision`,
@@ -22,6 +23,7 @@ pub(super) struct Gap {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Forecast {
     pub mean: f64,
+
     /// Relative to the feature's noise.
     pub variance: f64,
 }
@@ -42,8 +44,8 @@ pub(super) struct Feature {
     pub spread: f64,
     /// The variance of the noise.
     pub noise: f64,
-    /// The prior variance of each block of coefficients, as a multiple of the table's.
-    pub strengths: [f64; 3],
+    /// The prior variance of the groups' effects, as a multiple of the table's.
+    pub group_strength: f64,
     /// Other features, and the prior variance of the coefficient of each.
     pub neighbours: Vec<(usize, f64)>,
     /// Level, slope, log of the noise's sd and limit under each mechanism, once they have been fitted.
@@ -72,24 +74,24 @@ impl Feature {
             level: 0.0,
             spread: 1.0,
             noise: 1.0,
-            strengths: [1.0; 3],
+            group_strength: 1.0,
             neighbours: vec![],
             parameters: None,
             mechanisms: Lanes::ZERO,
         };
-        feature.measure();
+        feature.measure(f64::INFINITY);
         feature.noise = 0.5 * feature.spread.powi(2);
         feature
     }
 
     /// Updates `level` and `spread`.
-    pub fn measure(&mut self) {
+    pub fn measure(&mut self, widest: f64) {
         let count = self.values.len() as f64;
         self.level = self.values.iter().sum::<f64>() / count;
         let squares = self.values.iter().map(|value| (value - self.level).powi(2)).sum::<f64>();
         let unknown = self.gaps.iter().map(|gap| gap.variance).sum::<f64>();
-        let prior = k!("sdprior", 3.0);
-        self.spread = ((squares + unknown + prior) / (count - 1.0 + prior)).sqrt();
+        // Three imaginary values of variance 2 steady the sd of a short feature.
+        self.spread = ((squares + unknown + 6.0) / (count + 2.0)).sqrt().min(widest);
     }
 
     pub fn share_seen(&self) -> f64 {

@@ -256,6 +256,21 @@ impl<const N: usize> Factorised<N> {
         total
     }
 
+    #[inline(always)]
+    pub fn inverse(&self) -> [[Lanes; N]; N] {
+        let mut inverse = [[Lanes::ZERO; N]; N];
+        for col in (0..N).rev() {
+            for row in (col..N).rev() {
+                let mut entry = if row == col { self.inverse_pivots[col] } else { Lanes::ZERO };
+                for inner in col + 1..N {
+                    entry = entry - self.lower[inner][col] * inverse[inner][row];
+                }
+                (inverse[row][col], inverse[col][row]) = (entry, entry);
+            }
+        }
+        inverse
+    }
+
     /// Turns standard normal numbers into a draw with covariance A^-1.
     pub fn colour(&self, white: [f64; N]) -> [Lanes; N] {
         self.backward(std::array::from_fn(|index| self.inverse_pivots[index].sqrt() * white[index]))

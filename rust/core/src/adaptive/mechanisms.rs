@@ -18,7 +18,7 @@ pub(super) const OWN_RATE: usize = 1;
 pub(super) const ABSENT: usize = 2;
 /// A hard limit at the table's smallest value, or at the known limit.
 pub(super) const FLOOR: usize = 3;
-/// A hard limit at each sample's smallest value.
+/// A hard limit just below each sample's smallest values.
 pub(super) const SAMPLE_FLOORS: usize = 4;
 /// A limit near that of the other features: a hard one, then ever softer ones.
 pub(super) const SHARED: Range<usize> = 5..11;
@@ -31,7 +31,12 @@ const SOFTNESS: Lanes =
 /// A limit that nothing falls below.
 pub(super) const NO_LIMIT: f64 = -1e6;
 const LEAST_RATE: f64 = 1e-5;
+/// Features are banded by level, and each band has its own shares of the mechanisms.
 const BANDS: usize = 4;
+/// How many features the whole table's shares count for in each band.
+const BAND_PRIOR: f64 = 20.0;
+/// How many cells the table's noise counts for in each sample.
+const NOISE_PRIOR: f64 = 20.0;
 
 /// 1 in the lanes where `condition` holds, 0 elsewhere.
 #[inline(always)]
@@ -45,7 +50,7 @@ pub(super) struct Sample {
     pub rate: f64,
     /// How much higher its soft limits lie.
     pub depth: f64,
-    /// Its smallest value.
+    /// Where its values end below.
     pub floor: f64,
     /// Its noise variance, relative to the other samples.
     pub noise: f64,
@@ -56,7 +61,13 @@ pub(super) struct Priors {
     pub samples: Vec<Sample>,
     /// The mean rate of random loss.
     pub rate: f64,
+    /// The smallest and the largest value, and the sd of the whole table.
     pub floor: f64,
+    ceiling: f64,
+    sd: f64,
+    /// Whether all samples are held at the mean rate.
+    pub common_rate: bool,
+
     pub softness: Lanes,
     /// The mean and the variance of the limit; for `OWN`, in units of the feature's spread from its level.
     pub limit: (Lanes, Lanes),
@@ -118,11 +129,20 @@ impl Priors {
         let rate = (0.25 * Moments::of(&missing).mean).max(quantile(&mut missing, 0.5)).clamp(1e-3, 0.5);
         let mut samples =
             vec![Sample { rate, depth: 0.0, floor: f64::INFINITY, noise: 1.0 }; features[0].values.len()];
+        let mut lowest = vec![[f64::INFINITY; 6]; samples.len()];
         for (sample, value) in features.iter().flat_map(Feature::observations) {
-            samples[sample].floor = samples[sample].floor.min(value);
+            if value < lowest[sample][5] {
+                lowest[sample][5] = value;
+                lowest[sample].sort_by(f64::total_cmp);
+            }
         }
-        let floor = samples.iter().fold(f64::INFINITY, |floor, sample| floor.min(sample.floor));
+        let floor = lowest.iter().fold(f64::INFINITY, |floor, lowest| floor.min(lowest[0]));
+        // The two smallest values are left out: a feature that sets the floor would seem to be cut off by it.
+        for (sample, lowest) in samples.iter_mut().zip(lowest) {
+            sample.floor = (lowest[2] - 1.5 * (lowest[5] - lowest[2])).max(floor);
+        }
         let sd = (moments.sd().powi(2) + 1.0).sqrt();
+        let ceiling = features.iter().fold(floor, |ceiling, feature| ceiling.max(feature.observed.max));
         let softness = SOFTNESS * sd + 1e-3;
         let missing = 1.0 - features.iter().map(Feature::share_seen).sum::<f64>() / features.len() as f64;
         let score = (missing.clamp(0.01, 0.99).recip() - 1.0).ln() / -1.7;
@@ -132,12 +152,41 @@ impl Priors {
             each!(lane => if OWN.contains(&lane) { 1.0 } else { 0.25 * sd * sd }),
         );
         let shares = [Self::first_shares(); BANDS];
-        Self { samples, rate, floor, softness, limit, level, noise: (-0.3, 0.0, 0.5), shares, band_edges }
+        Self {
+            samples,
+            rate,
+            floor,
+            ceiling,
+            sd,
+            common_rate: true,
+            softness,
+            limit,
+            level,
+            noise: (-0.3, 0.0, 0.5),
+            shares,
+            band_edges,
+        }
     }
 
     fn first_shares() -> Lanes {
         let shares = each!(lane => if lane == RANDOM { 4.0 } else { 1.0 });
         shares / shares.sum()
+    }
+
+    pub fn mean_floor(&self) -> f64 {
+        self.samples.iter().map(|sample| sample.floor).sum::<f64>() / self.samples.len() as f64
+    }
+
+    /// The largest sd that is credible for a feature. Without it, low fills and a wide sd could feed each other.
+    #[inline(always)]
+    pub fn widest(&self, feature: &Feature) -> f64 {
+        2.0 * self.sd.max(feature.observed.sd())
+    }
+
+    /// The lowest and the highest value that is credible in a gap.
+    #[inline(always)]
+    pub fn bounds(&self, feature: &Feature) -> [f64; 2] {
+        [self.floor.min(feature.known_limit) - 2.5 * self.sd, self.ceiling + self.sd]
     }
 
     pub fn band(&self, feature: &Feature) -> usize {
@@ -160,17 +209,17 @@ impl Priors {
     }
 
     fn learn_shares(&mut self, testimonies: &[Testimony]) {
-        for _ in 0..k!("shareit", 5.0) as usize {
+        for _ in 0..5 {
             let mut counts = [Lanes::ZERO; BANDS];
             for testimony in testimonies {
                 counts[testimony.band] += self.weigh(testimony.band, testimony.likelihood);
             }
-            let mut overall =
-                counts.iter().fold(Self::first_shares() * k!("sharep", 2.0), |total, &counts| total + counts);
+
+            let mut overall = counts.iter().fold(Self::first_shares() * 2.0, |total, &counts| total + counts);
             // A table with few such features must still fill them low.
             overall.0[ABSENT] += 0.02 * overall.sum();
             self.shares = counts
-                .map(|counts| counts + overall * (k!("bandp", 20.0) / overall.sum()))
+                .map(|counts| counts + overall * (BAND_PRIOR / overall.sum()))
                 .map(|counts| counts / counts.sum());
         }
     }
@@ -183,7 +232,7 @@ impl Priors {
         for testimony in testimonies {
             let weights = self.weigh(testimony.band, testimony.likelihood);
             let deviation = testimony.limit.0 - centre;
-            let known = (1.0 - testimony.limit.1 / variance).clamp(k!("accel", 0.1), 1.0);
+            let known = (1.0 - testimony.limit.1 / variance).clamp(0.1, 1.0);
             count += weights;
             information += weights * known;
             sum += weights * deviation;
@@ -192,7 +241,7 @@ impl Priors {
         // Features that say nothing about their limit would slow EM down, so they are not counted.
         let shift = sum / information;
         let variance = ((squares - sum * sum / count) / information).max(variance * 0.25).min(variance * 4.0);
-        self.limit = (centre + shift, variance.clamp(k!("minvar", 0.01), 1e4));
+        self.limit = (centre + shift, variance.clamp(0.01, 1e4));
     }
 
     fn learn_noise(&mut self, testimonies: &[Testimony]) {
@@ -205,7 +254,8 @@ impl Priors {
         }
         let (xx, xy, yy) = (xx - x * x / count, xy - x * y / count, yy - y * y / count);
         let slope = xy / xx;
-        self.noise = ((y - slope * x) / count, slope, ((yy - slope * xy) / count).max(0.02));
+        // Gaps pull the noise of short features apart, so plain EM finds the variance too large.
+        self.noise = ((y - slope * x) / count, slope, ((yy - slope * xy) / count).max(0.02) * 0.8);
     }
 
     fn learn_samples(&mut self, tallies: &[Tally]) {
@@ -217,7 +267,8 @@ impl Priors {
         let chance = self.rate * (1.0 - self.rate);
         let scatter: f64 =
             tallies.iter().map(|t| (t.random - self.rate * t.exposed).powi(2) / (t.exposed + 1.0)).sum();
-        let excess = (scatter - k!("ratechance", 1.0) * chance * count).max(0.0) / (total.exposed + 1.0);
+        let excess = (scatter - chance * count).max(0.0) / (total.exposed + 1.0);
+        let excess = if self.common_rate { 0.0 } else { excess };
         let prior_cells = chance / (excess + 1e-3 * self.rate * chance);
         let depths = || {
             self.samples
@@ -231,8 +282,7 @@ impl Priors {
                 (pull - mean_depth * stiffness).powi(2) / (stiffness + 0.01 * total.stiffness / count)
             })
             .sum();
-        let depth_variance =
-            k!("depth", 1.0) * ((scatter - count).max(0.0) / (total.stiffness + 1.0)).min(self.level.1);
+        let depth_variance = ((scatter - count).max(0.0) / (total.stiffness + 1.0)).min(self.level.1);
         let misfit = (total.misfit + 1e-9) / (total.cells + 1e-9);
         let mut log_noise = 0.0;
         for (sample, tally) in self.samples.iter_mut().zip(tallies) {
@@ -240,30 +290,12 @@ impl Priors {
                 .clamp(LEAST_RATE, 0.98);
             let pull = (sample.depth - mean_depth) * tally.stiffness + tally.pull;
             sample.depth = pull * depth_variance / (1.0 + tally.stiffness * depth_variance);
-            let prior = k!("noisep", 20.0);
-            let noise = (sample.noise * tally.misfit / misfit + prior) / (tally.cells + prior);
+            // The root: features agree only in part on which samples are noisy.
+            let noise =
+                ((sample.noise * tally.misfit / misfit + NOISE_PRIOR) / (tally.cells + NOISE_PRIOR)).sqrt();
             sample.noise = (sample.noise * noise).sqrt().clamp(0.1, 30.0);
             log_noise += sample.noise.ln() / count;
         }
         self.samples.iter_mut().for_each(|sample| sample.noise /= log_noise.exp());
-    }
-
-    pub fn debug(&self) {
-        for s in &self.shares {
-            eprintln!("shares {:.2?}", s.0);
-        }
-        eprintln!(
-            "centre {:.2?}\nsd {:.2?}\nsoft {:.2?}\nrate {:.4} floor {:.2} noise {:.2?} {LANES}",
-            self.limit.0.0,
-            self.limit.1.sqrt().0,
-            self.softness.0,
-            self.rate,
-            self.floor,
-            self.noise
-        );
-        eprintln!(
-            "{:.2?}",
-            self.samples.iter().take(9).map(|s| (s.rate, s.depth, s.noise)).collect::<Vec<_>>()
-        );
     }
 }

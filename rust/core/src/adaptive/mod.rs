@@ -4,20 +4,18 @@
 //! It is lost with probability `rate + (1 - rate) Phi((limit - value) / softness)`. Each round
 //!
 //! 1. finds the patterns that the features share (`factors`), and once each feature's companions (`neighbours`);
-//! 2. forecasts every cell from them, without the cell itself (`regress`);
+//! 2. forecasts every cell from them, without the cell itself (`regress`, with the prior of `kinds`);
 //! 3. fits each feature with its gaps under 16 mechanisms of loss (`censor`), and weighs these with priors that it
 //!    learns from the whole table (`mechanisms`);
 //! 4. fills each gap with its posterior mean (`posterior`).
 
-#![allow(dead_code)]
-
-#[macro_use]
-mod knob;
 mod censor;
 mod factors;
 mod feature;
 mod groups;
+mod kinds;
 mod lanes;
+mod learner;
 mod mechanisms;
 mod model;
 mod neighbours;
@@ -25,6 +23,7 @@ mod posterior;
 mod regress;
 mod report;
 
+pub use self::learner::{apply, learn};
 use self::model::{Model, Units};
 use crate::error::require;
 use crate::survey::Survey;

@@ -7,6 +7,7 @@ use super::censor::{Fit, Likelihood};
 use super::factors::{self, Factors};
 use super::feature::Feature;
 use super::groups::Groups;
+use super::kinds::Kinds;
 use super::lanes::Lanes;
 use super::mechanisms::{Priors, Tally, Testimony};
 use super::neighbours::Profiles;
@@ -14,6 +15,11 @@ use super::regress::{Regression, Regressors};
 use crate::stats::{Moments, quantile};
 use crate::{Result, Run, View};
 
+const ROUNDS: usize = 5;
+/// Companions are sought once the factors have settled.
+const ROUND_OF_SEARCH: usize = 3;
+/// The priors are learnt from at most this many features.
+const MOST_WITNESSES: usize = 1500;
 /// Features per unit of parallel work, fixed so that sums do not depend on the threads.
 const CHUNK: usize = 16;
 
@@ -36,7 +42,6 @@ impl Units {
     }
 
     pub fn standard(self, value: f64) -> f64 {
-        // Without any scale, the fills come back as the features' own values whatever is taken here.
         (value - self.origin) / self.size
     }
 
@@ -51,12 +56,13 @@ pub(super) struct Model {
     pub priors: Priors,
     pub folds: Vec<Factors>,
     pub groups: Groups,
-    strengths: [f64; 3],
+    kinds: Kinds,
+    /// The prior variance of a group's effect, as a share of the feature's variance.
+    group_strength: f64,
 }
 
 impl Model {
     pub fn fit(table: View, units: Units, options: &AdaptiveOptions, run: &Run) -> Result<Self> {
-        super::knob::GENERATION.fetch_add(1, std::sync::atomic::Ordering::SeqCst);
         let groups = options.groups.map(Groups::new).unwrap_or_default();
         let feature = |(index, row): (usize, &[f64])| {
             let limit = options.lod.map_or(f64::NAN, |lod| lod[index % lod.len()]);
@@ -74,37 +80,32 @@ impl Model {
             features,
             priors,
             folds: vec![],
+            kinds: Kinds::initial(),
             groups,
-            strengths: [k!("s0", 1.0), k!("s1", 1.0), k!("s2", 0.1)],
+            group_strength: 0.1,
         };
-        let rounds = k!("rounds", 6.0) as usize;
-        for round in 0..rounds {
-            let run = run.part(round as f64 / rounds as f64, (round + 1) as f64 / rounds as f64);
+        for round in 0..ROUNDS {
+            let run = run.part(round as f64 / ROUNDS as f64, (round + 1) as f64 / ROUNDS as f64);
             model.folds = factors::find(&model.features, &model.noises(), &model.folds, &run)?;
-            if round == k!("search", 2.0) as usize || round == k!("search2", 99.0) as usize {
+            if round == ROUND_OF_SEARCH {
                 model.find_neighbours(&run.part(0.0, 0.3))?;
             }
             model.forecast(&run.part(0.3, 0.7))?;
-            for _ in 0..k!("passes", 2.0) as usize {
-                model.learn_priors(&run)?;
-            }
+            // A sample's many gaps are first put down to its low values, and only then to its own rate.
+            model.priors.common_rate = round < 2;
+            model.learn_priors(&run)?;
+            model.learn_priors(&run)?;
             model.fill(&run.part(0.7, 1.0))?;
-        }
-        if k!("debug", 0.0) > 0.0 {
-            model.priors.debug();
-            eprintln!("strengths {:.3?} unit {:.2} origin {:.2}", model.strengths, units.size, units.origin);
         }
         Ok(model)
     }
 
-    fn noises(&self) -> Vec<f64> {
+    pub fn noises(&self) -> Vec<f64> {
         self.priors.samples.iter().map(|sample| sample.noise).collect()
     }
 
     fn find_neighbours(&mut self, run: &Run) -> Result<()> {
-        let offsets = &self.folds[0].offsets;
-        let queries: Vec<_> = self.features.iter().enumerate().collect();
-        let found = Profiles::of(&self.features, offsets).search(&queries, offsets, run)?;
+        let found = Profiles::of(&self.features, &self.folds[0].offsets).search(&self.features, run)?;
         self.features.iter_mut().zip(found).for_each(|(feature, found)| feature.neighbours = found);
         Ok(())
     }
@@ -116,8 +117,9 @@ impl Model {
             features: &self.features,
             folds: &self.folds,
             groups: &self.groups,
+            kinds: &self.kinds,
             noises: &noises,
-            strengths: self.strengths,
+            group_strength: self.group_strength,
         };
         let steps = run.steps(self.features.len());
         let regress = |(index, feature)| {
@@ -131,34 +133,42 @@ impl Model {
     }
 
     fn forecast(&mut self, run: &Run) -> Result<()> {
-        let regressions = self.regressions(run, |regression| (regression.forecasts, regression.evidence))?;
-        let priors = [k!("nu0", 4.0), k!("nu1", 4.0), k!("nu2", 2.0)];
-        let learnt = [k!("l0", 1.0), k!("l1", 0.0), 1.0];
-        for block in 0..3 {
-            let (mut determined, mut squares) = (2.0, 2.0);
-            for (feature, (_, evidence)) in self.features.iter().zip(&regressions) {
-                determined += evidence[block].0;
-                squares += evidence[block].1 / feature.strengths[block];
-            }
-            let change = (squares / determined).clamp(0.1, 10.0).powf(learnt[block]);
-            self.strengths[block] = (self.strengths[block] * change).clamp(1e-4, 10.0);
-            for (feature, (_, evidence)) in self.features.iter_mut().zip(&regressions) {
-                let (determined, squares) = evidence[block];
-                feature.strengths[block] =
-                    ((squares / change + priors[block]) / (determined + priors[block])).clamp(1e-3, 1e3);
-            }
+        let (regressions, informations): (Vec<_>, Vec<_>) = self
+            .regressions(run, |regression| {
+                ((regression.forecasts, regression.group_evidence), regression.information)
+            })?
+            .into_iter()
+            .unzip();
+        let stride = self.features.len().div_ceil(2 * MOST_WITNESSES);
+        let witnesses: Vec<_> = informations.into_iter().step_by(stride).collect();
+        for _ in 0..6 {
+            run.check()?;
+            run.simd().vectorize(
+                #[inline(always)]
+                || self.kinds.learn(&witnesses),
+            );
         }
-        self.features
-            .iter_mut()
-            .zip(regressions)
-            .for_each(|(feature, (forecasts, _))| feature.forecasts = forecasts);
+        // MacKay's update, for the table and then for each feature, with two imaginary coefficients as the prior.
+        let (mut determined, mut squares) = (2.0, 2.0);
+        for (_, evidence) in &regressions {
+            (determined, squares) = (determined + evidence.0, squares + evidence.1);
+        }
+        let change = (squares / determined).clamp(0.1, 10.0);
+        self.group_strength = (self.group_strength * change).clamp(1e-4, 10.0);
+        for (feature, (forecasts, (determined, squares))) in self.features.iter_mut().zip(regressions) {
+            let squares = squares * feature.group_strength / change;
+            feature.group_strength = ((squares + 2.0) / (determined + 2.0)).clamp(1e-3, 1e3);
+            feature.forecasts = forecasts;
+        }
         Ok(())
     }
 
     /// One step of EM for the priors, on evenly spaced features.
     fn learn_priors(&mut self, run: &Run) -> Result<()> {
         let priors = &self.priors;
-        let stride = self.features.len().div_ceil(k!("witnesses", 1500.0) as usize);
+        // Features with many samples say more each.
+        let wanted = (100 * MOST_WITNESSES / priors.samples.len()).clamp(MOST_WITNESSES / 3, MOST_WITNESSES);
+        let stride = self.features.len().div_ceil(wanted);
         let mut witnesses: Vec<&mut Feature> = self.features.iter_mut().step_by(stride).collect();
         let hear = |chunk: &mut [&mut Feature]| {
             let mut tallies = vec![Tally::default(); priors.samples.len()];
@@ -202,7 +212,7 @@ impl Model {
             }
             feature.noise = weights.dot(Lanes::exp(fit.parameters[2] * 2.0));
             (feature.parameters, feature.mechanisms) = (Some(fit.parameters), weights);
-            feature.measure();
+            feature.measure(priors.widest(feature));
             steps.advance(1)
         })
     }

@@ -7,6 +7,9 @@ use rayon::prelude::*;
 use super::feature::Feature;
 use crate::{Result, Run};
 
+const MOST_COMPANIONS: usize = 16;
+/// The share of the forecast that is taken out of a profile.
+const EXPLAINED: f64 = 0.7;
 const QUERY_BLOCK: usize = 128;
 const KEY_BLOCK: usize = 512;
 
@@ -26,22 +29,14 @@ impl Profiles {
         Self { values, samples }
     }
 
-    /// For each query (a feature's position, and its state), the companions with their prior variances.
-    pub fn search(
-        &self,
-        queries: &[(usize, &Feature)],
-        offsets: &[f64],
-        run: &Run,
-    ) -> Result<Vec<Vec<(usize, f64)>>> {
+    /// The companions of each of the same features, with their prior variances.
+    pub fn search(&self, features: &[Feature], run: &Run) -> Result<Vec<Vec<(usize, f64)>>> {
         let keys = MatRef::from_row_major_slice(&self.values, self.values.len() / self.samples, self.samples);
-        let steps = run.steps(queries.len());
-        let count = (k!("near", 20.0) as usize).min(keys.nrows() - 1);
-        let search_block = |block: &[(usize, &Feature)]| {
-            let mut profiles = vec![0.0; block.len() * self.samples];
-            for (profile, (_, feature)) in profiles.chunks_exact_mut(self.samples).zip(block) {
-                write_profile(feature, offsets, profile);
-            }
-            let profiles = MatRef::from_row_major_slice(&profiles, block.len(), self.samples);
+        let steps = run.steps(features.len());
+        let count = MOST_COMPANIONS.min(keys.nrows() - 1);
+        let search_block = |(number, block): (usize, &[Feature])| {
+            let first = number * QUERY_BLOCK;
+            let profiles = keys.subrows(first, block.len());
             let mut best = vec![Best::new(count); block.len()];
             let mut products = vec![0.0; block.len() * KEY_BLOCK];
             for start in (0..keys.nrows()).step_by(KEY_BLOCK) {
@@ -60,12 +55,11 @@ impl Profiles {
                     1.0f32,
                     Par::Seq,
                 );
-                for ((best, products), (own, _)) in
-                    best.iter_mut().zip(products.chunks_exact(width)).zip(block)
+                for ((best, products), own) in best.iter_mut().zip(products.chunks_exact(width)).zip(first..)
                 {
                     run.simd().vectorize(
                         #[inline(always)]
-                        || best.offer(products, start, *own),
+                        || best.offer(products, start, own),
                     );
                 }
             }
@@ -73,48 +67,52 @@ impl Profiles {
             Ok(best
                 .iter()
                 .zip(block)
-                .map(|(best, (_, feature))| priors(best, feature, keys.nrows()))
+                .map(|(best, feature)| priors(best, feature, keys.nrows()))
                 .collect::<Vec<_>>())
         };
-        let blocks: Vec<_> = queries.par_chunks(QUERY_BLOCK).map(search_block).collect::<Result<_>>()?;
+        let blocks: Vec<_> =
+            features.par_chunks(QUERY_BLOCK).enumerate().map(search_block).collect::<Result<_>>()?;
         Ok(blocks.into_iter().flatten().collect())
     }
 }
 
 /// What is left of the feature without the samples' effects and most of its forecast, where it is known.
 fn write_profile(feature: &Feature, offsets: &[f64], profile: &mut [f32]) {
-    let removed = k!("resid", 0.5);
     let left = |sample: usize| {
         let forecast = feature.forecasts[sample];
-        (feature.values[sample] - offsets[sample] - removed * (forecast.mean - offsets[sample]))
+        (feature.values[sample] - offsets[sample] - EXPLAINED * (forecast.mean - offsets[sample]))
             / forecast.variance.sqrt()
     };
     let mut weights: Vec<f64> = feature.seen.iter().map(|&seen| f64::from(u8::from(seen))).collect();
     for gap in &feature.gaps {
-        weights[gap.sample] = k!("qgap", 1.0) * gap.hint_precision / (1.0 + gap.hint_precision);
+        weights[gap.sample] = gap.hint_precision / (1.0 + gap.hint_precision);
     }
     let scaled = |sample: usize| feature.forecasts[sample].variance.sqrt().recip();
     let samples = 0..profile.len();
     let mean = samples.clone().map(|s| weights[s] * left(s) * scaled(s)).sum::<f64>()
         / samples.clone().map(|s| weights[s] * scaled(s).powi(2)).sum::<f64>();
-    let centred: Vec<f64> = samples.map(|s| weights[s] * (left(s) - mean * scaled(s))).collect();
+    let mut centred: Vec<f64> = samples.map(|s| weights[s] * (left(s) - mean * scaled(s))).collect();
+    // Unclipped, any two features with an outlier in the same sample would be companions.
+    let clip = 2.0 * centred.iter().map(|value| value.abs()).sum::<f64>() / weights.iter().sum::<f64>();
+    centred.iter_mut().for_each(|value| *value = value.clamp(-clip, clip));
     let norm = (centred.iter().map(|value| value * value).sum::<f64>() + 1e-6).sqrt();
     profile.iter_mut().zip(centred).for_each(|(cell, value)| *cell = (value / norm) as f32);
 }
 
-/// The prior variance of each companion's coefficient.
+/// The prior variance of each companion's coefficient grows with how far its r^2 exceeds the best that chance gives.
 fn priors(best: &Best, feature: &Feature, candidates: usize) -> Vec<(usize, f64)> {
-    let freedom = (feature.observed.count as f64 - 2.0).max(0.5);
-    let chance = 1.0 - (-k!("chance", 1.0) * (candidates as f64).ln() / freedom).exp();
-    let strength = |product: f32| {
-        let explained = (f64::from(product).powi(2) / feature.share_seen().powf(k!("seenpow", 0.0))).min(1.0);
-        (explained - chance).max(k!("weak", 0.05) * explained)
+    let count = feature.observed.count as f64;
+    let chance = 1.0 - (-2.0 * (candidates as f64).ln() / (count - 2.0).max(0.5)).exp();
+    // With many samples, even correlations within the reach of chance are worth a little.
+    let least = 0.2 * (count / (count + 50.0)).powi(2);
+    let strength = |&(product, _): &(f32, usize)| {
+        let explained = f64::from(product).powi(2).min(1.0);
+        (explained - chance).max(least * explained)
     };
-    let power = k!("power", 2.0);
-    let total: f64 =
-        best.found.iter().map(|&(product, _)| strength(product).powf(power)).sum::<f64>() + 1e-300;
-    let top = best.found.first().map_or(0.0, |&(product, _)| strength(product)).powf(k!("toppow", 1.0));
-    best.found.iter().map(|&(product, index)| (index, top * strength(product).powf(power) / total)).collect()
+    let total: f64 = best.found.iter().map(|found| strength(found).powi(2)).sum();
+    let top = best.found.first().map_or(0.0, strength);
+    let priors = best.found.iter().map(|found| (found.1, top * strength(found).powi(2) / total));
+    priors.filter(|&(_, variance)| variance * count > 0.01).collect()
 }
 
 /// The largest absolute products so far, in falling order.

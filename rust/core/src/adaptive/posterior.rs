@@ -8,19 +8,15 @@ use rand_distr::StandardNormal;
 
 use super::censor::{Fit, Likelihood};
 use super::feature::Gap;
-use super::lanes::{LANES, Lanes};
-use super::mechanisms::{ABSENT, FLOOR, OWN_RATE, SHARED};
+use super::lanes::Lanes;
+use super::mechanisms::{ABSENT, FLOOR, SHARED};
 use crate::normal;
 use crate::run::Generator;
 
 /// The share, the mean and the variance of each part of noise with mean 0 and variance 1.
-#[inline(always)]
-fn noise_parts() -> [(f64, f64, f64); 2] {
-    let (share, mean, variance) = (k!("tshare", 0.08), k!("tmean", -0.6), k!("tvar", 4.0));
-    let core_mean = -share * mean / (1.0 - share);
-    let core = (1.0 - share * (variance + mean * mean)) / (1.0 - share) - core_mean * core_mean;
-    [(1.0 - share, core_mean, core * k!("corex", 1.0)), (share, mean, variance)]
-}
+pub(super) const NOISE: [(f64, f64, f64); 2] = [(0.92, 0.052_174, 0.705_104), (0.08, -0.6, 4.0)];
+/// A lost cell varies this much more than the observed cells suggest, which the model was chosen to fit.
+pub(super) const WIDENING: f64 = 1.4;
 
 /// One cell under each mechanism, before it is known to be lost.
 #[derive(Clone, Copy)]
@@ -43,11 +39,11 @@ pub(super) struct Lost {
 
 impl Cell {
     #[inline(always)]
-    pub fn lost(&self) -> Lost {
+    pub fn lost<const N: usize>(&self, parts: [(f64, f64, f64); N]) -> Lost {
         let (mut mass, mut below, mut first, mut second) =
             (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO, Lanes::ZERO);
         let sd = self.variance.sqrt();
-        for (share, mean, variance) in noise_parts() {
+        for (share, mean, variance) in parts {
             let (shift, variance) = (sd * mean, self.variance * variance);
             let narrowness = 1.0 / (variance + self.softness.squared()).sqrt();
             let normal = ((self.limit - self.mean - shift) * narrowness).normal();
@@ -66,9 +62,9 @@ impl Cell {
     }
 
     /// A value of the lost cell under one mechanism.
-    pub fn draw(&self, lane: usize, rng: &mut Generator) -> f64 {
+    pub fn draw(&self, lane: usize, [low, high]: [f64; 2], rng: &mut Generator) -> f64 {
         let (limit, softness, sd) = (self.limit.0[lane], self.softness.0[lane], self.variance.0[lane].sqrt());
-        let parts = noise_parts().map(|(share, mean, variance)| {
+        let parts = NOISE.map(|(share, mean, variance)| {
             let (mean, sd) = (self.mean.0[lane] + sd * mean, sd * variance.sqrt());
             let score = (limit - mean) / sd.hypot(softness);
             (mean, sd, score, [share * self.rate, share * (1.0 - self.rate) * normal::cdf(score)])
@@ -76,12 +72,14 @@ impl Cell {
         let choice = choose(parts.map(|part| part.3).as_flattened(), rng);
         let (mean, sd, score, _) = parts[choice / 2];
         let free: f64 = rng.sample(StandardNormal);
-        if choice.is_multiple_of(2) {
-            return mean + sd * free;
-        }
-        // The value plus the limit's jitter is below the limit; the value is normal given that sum.
-        let width = sd.hypot(softness);
-        mean + sd * (sd * draw_below(score, rng) + softness * free) / width
+        // If censored, the value plus the limit's jitter is below the limit, and the value is normal given that sum.
+        let censored = !choice.is_multiple_of(2);
+        let z = if censored {
+            (sd * draw_below(score, rng) + softness * free) / sd.hypot(softness)
+        } else {
+            free
+        };
+        (mean + sd * z).max(low).min(high)
     }
 }
 
@@ -117,17 +115,20 @@ impl Likelihood<'_> {
     #[inline(always)]
     fn cell(&self, [level, slope, log_sd, limit]: [Lanes; 4], gap: &Gap) -> Cell {
         let forecast = self.feature.forecasts[gap.sample];
+        let [low, high] = self.priors.bounds(self.feature);
         let mut cell = Cell {
-            mean: level + slope * (forecast.mean - self.centre),
-            variance: (log_sd * 2.0).exp() * forecast.variance,
+            mean: (level + slope * (forecast.mean - self.centre)).clamp(low, high),
+            variance: ((log_sd * 2.0).exp() * forecast.variance)
+                .min(Lanes::all(self.priors.widest(self.feature).powi(2))),
             limit: limit + self.lift(gap.sample),
             softness: self.priors.softness,
             rate: self.priors.samples[gap.sample].rate,
         };
         if gap.absent {
-            let low = self.priors.limit.0.0[SHARED.start + 2].max(limit.0[FLOOR]);
-            let low = if self.feature.known_limit.is_nan() { low } else { self.feature.known_limit };
-            cell.limit.0[ABSENT] = low.min(self.feature.observed.min);
+            // The table's limit, unless the feature itself was seen lower.
+            let shared = self.priors.limit.0.0[SHARED.start + 2].max(limit.0[FLOOR]);
+            let limit = if self.feature.known_limit.is_nan() { shared } else { self.feature.known_limit };
+            cell.limit.0[ABSENT] = limit.min(self.feature.observed.min);
             cell.mean.0[ABSENT] = cell.limit.0[ABSENT] - 1.0;
             cell.variance.0[ABSENT] = 1.0;
         }
@@ -139,13 +140,16 @@ impl Likelihood<'_> {
     pub fn beliefs(&self, fit: &Fit, weights: Lanes) -> Vec<(f64, Gap)> {
         let (zero, one) = (Lanes::ZERO, Lanes::all(1.0));
         let noise = weights.dot((fit.parameters[2] * 2.0).exp());
-        let doubt = (fit.precision.variance([zero, zero, one, zero]) * k!("doubt", 1.0)).exp();
+        let doubt = (fit.precision.variance([zero, zero, one, zero])).exp();
+        let ([low, high], widest) = (self.priors.bounds(self.feature), self.priors.widest(self.feature));
         let mut beliefs = Vec::with_capacity(self.feature.gaps.len());
         for gap in &self.feature.gaps {
             let cell = self.cell(fit.parameters, gap);
-            let lost = cell.lost();
+            let plain = cell.lost([(1.0, 0.0, 1.0)]);
+            let wide = Cell { variance: cell.variance * WIDENING, ..cell };
+            let lost = wide.lost(NOISE);
             // The mean follows the expected value by this share, and the limit by the rest.
-            let follows = (lost.variance / cell.variance).min(one);
+            let follows = (plain.variance / cell.variance).min(one);
             let forecast = self.feature.forecasts[gap.sample].mean - self.centre;
             let unsure =
                 fit.precision.variance([follows, follows * forecast, lost.mean - cell.mean, 1.0 - follows]);
@@ -153,19 +157,20 @@ impl Likelihood<'_> {
             let between = (lost.mean - mean).squared();
             let below = weights.dot(lost.below).clamp(0.0, 1.0);
             let (prior_mean, prior_variance) = (weights.dot(cell.mean), weights.dot(cell.variance));
-            let shift = mean - prior_mean;
+            let shift = weights.dot(plain.mean) - prior_mean;
             // The normal measurement that would move the cell as far, and narrow it as much.
-            let narrowed = (1.0 - weights.dot(lost.variance) / prior_variance)
-                .max(k!("minnarrow", 0.3) * shift.abs() / prior_variance.sqrt())
+            let left = weights.dot(plain.variance + (plain.mean - prior_mean - shift).squared());
+            let narrowed = (1.0 - left / prior_variance)
+                .max(0.15 * shift.abs() / prior_variance.sqrt())
                 .clamp(1e-9, 0.95);
             let belief = Gap {
-                variance: weights.dot(lost.variance * doubt + unsure + between),
+                variance: weights.dot(lost.variance * doubt + unsure + between).min(widest * widest),
                 below,
                 hint: prior_mean + shift / narrowed,
-                hint_precision: k!("hint", 1.0) * narrowed / (1.0 - narrowed) * noise / prior_variance,
+                hint_precision: narrowed / (1.0 - narrowed) * noise / prior_variance,
                 ..*gap
             };
-            beliefs.push((mean, belief));
+            beliefs.push((mean.clamp(low, high), belief));
         }
         beliefs
     }
@@ -177,7 +182,12 @@ impl Likelihood<'_> {
         let mut parameters: [Lanes; 4] = std::array::from_fn(|index| fit.parameters[index] + shifts[index]);
         // A drawn hard limit could pass the smallest value.
         parameters[3] = fit.parameters[3];
-        let _ = (LANES, OWN_RATE);
-        self.feature.gaps.iter().map(|gap| self.cell(parameters, gap).draw(lane, rng)).collect()
+
+        parameters[2] = parameters[2] + 0.5 * WIDENING.ln();
+        self.feature
+            .gaps
+            .iter()
+            .map(|gap| self.cell(parameters, gap).draw(lane, self.priors.bounds(self.feature), rng))
+            .collect()
     }
 }

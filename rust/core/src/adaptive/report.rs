@@ -28,7 +28,7 @@ pub(super) fn of(model: &Model, table: View, draws: usize, run: &Run) -> Result<
     let censored: Vec<f64> =
         features.iter().map(|feature| feature.gaps.iter().map(|gap| gap.below).sum()).collect();
     let share = censored.iter().sum::<f64>() / gaps as f64;
-    let floors = priors.samples.iter().map(|sample| sample.floor).sum::<f64>() / table.cols() as f64;
+    let floors = priors.mean_floor();
     let limits: Vec<f64> = features.iter().map(|feature| units.original(limit_of(feature, floors))).collect();
     let limit = if share < LEAST_CENSORED { f64::NAN } else { weighted_median(&limits, &censored) };
     let rates = priors.samples.iter().map(|sample| sample.rate).collect();
