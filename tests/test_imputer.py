@@ -33,7 +33,7 @@ def imputer(method, **params):
 
 
 def test_the_promised_methods_can_learn():
-    promised = {"knn", "knn_tn", "knn_cr", "knn_eu", "ns_knn", "rf", "mean", "half_min", "qrilc"}
+    promised = {"adaptive", "knn", "knn_tn", "knn_cr", "knn_eu", "ns_knn", "rf", "mean", "half_min", "qrilc"}
     assert promised <= set(LEARNERS)
 
 

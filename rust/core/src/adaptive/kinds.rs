@@ -29,7 +29,6 @@ pub(super) struct Loadings {
 }
 
 pub(super) struct Kinds {
-    mean: Vector,
     precision: Square,
     /// The precision times the mean.
     pull: Vector,
@@ -50,7 +49,7 @@ impl Kinds {
     fn new(shares: Lanes, mean: Vector, covariance: Square) -> Self {
         let covariance = Factorised::new(covariance);
         let constant = shares.ln() - (covariance.log_determinant() + covariance.variance(mean)) * 0.5;
-        Self { mean, precision: covariance.inverse(), pull: covariance.solve(mean), constant, learnt: true }
+        Self { precision: covariance.inverse(), pull: covariance.solve(mean), constant, learnt: true }
     }
 
     #[inline(always)]

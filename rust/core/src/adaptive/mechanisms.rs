@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::feature::Feature;
-use super::lanes::{LANES, Lanes, each};
+use super::lanes::{Lanes, each};
 use crate::stats::{Moments, quantile};
 
 /// No limit.
@@ -215,12 +215,13 @@ impl Priors {
                 counts[testimony.band] += self.weigh(testimony.band, testimony.likelihood);
             }
 
-            let mut overall = counts.iter().fold(Self::first_shares() * 2.0, |total, &counts| total + counts);
-            // A table with few such features must still fill them low.
-            overall.0[ABSENT] += 0.02 * overall.sum();
+            let overall = counts.iter().fold(Self::first_shares() * 2.0, |total, &counts| total + counts);
+
             self.shares = counts
                 .map(|counts| counts + overall * (BAND_PRIOR / overall.sum()))
                 .map(|counts| counts / counts.sum());
+            // A table with few features that are absent from a group must still fill them low.
+            self.shares.iter_mut().for_each(|shares| shares.0[ABSENT] += 0.02);
         }
     }
 

@@ -191,3 +191,61 @@ impl Likelihood<'_> {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Run;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_noise_has_mean_0_and_variance_1() {
+        let moment = |of: fn(f64, f64) -> f64| {
+            NOISE.iter().map(|&(share, mean, variance)| share * of(mean, variance)).sum()
+        };
+        assert_close(
+            &[moment(|mean, _| mean), moment(|mean, variance| variance + mean * mean)],
+            &[0.0, 1.0],
+            1e-5,
+        );
+    }
+
+    #[test]
+    fn moments_and_draws_match_numerical_integration() {
+        for (limit, softness, rate) in
+            [(0.0, 0.02, 0.0), (-3.0, 0.5, 0.05), (4.0, 2.0, 0.3), (-6.0, 0.1, 1e-5)]
+        {
+            let all = Lanes::all;
+            let cell = Cell {
+                mean: all(1.0),
+                variance: all(2.25),
+                limit: all(limit),
+                softness: all(softness),
+                rate,
+            };
+            let [mut mass, mut below, mut first, mut second] = [0.0; 4];
+            for x in (-8000..8000).map(|step| f64::from(step) / 250.0) {
+                let part = |&(share, mean, variance): &(f64, f64, f64)| {
+                    share * normal::pdf(((x - 1.0) / 1.5 - mean) / variance.sqrt()) / variance.sqrt()
+                };
+                let (density, cut) =
+                    (NOISE.iter().map(part).sum::<f64>(), normal::cdf((limit - x) / softness));
+                let lost = density * (rate + (1.0 - rate) * cut);
+                (mass, below, first, second) =
+                    (mass + lost, below + density * cut, first + lost * x, second + lost * x * x);
+            }
+            let (mean, lost) = (first / mass, cell.lost(NOISE));
+            let variance = second / mass - mean * mean;
+            assert_close(
+                &[lost.mean.0[0], lost.variance.0[0], lost.below.0[0]],
+                &[mean, variance, below / mass],
+                1e-4,
+            );
+
+            let mut rng = Run::default().rng(&[]);
+            let draws: Vec<f64> = (0..20_000).map(|_| cell.draw(0, [-99.0, 99.0], &mut rng)).collect();
+            let moments = crate::stats::Moments::of(&draws);
+            assert_close(&[moments.mean, moments.sd()], &[mean, variance.sqrt()], 0.04);
+        }
+    }
+}

@@ -35,7 +35,7 @@ pub(super) fn of(model: &Model, table: View, draws: usize, run: &Run) -> Result<
     let mut imputed = findings(values, sd, below, [1.0 - share, share, limit], limits, rates).noting(
         model.groups.left_out(),
         "small group",
-        "did not get an effect of its own: only the 32 largest do",
+        "got no effect in the regression: only the 32 largest do",
     );
     if draws > 0 {
         let per_feature = model.draws(draws, run)?;
