@@ -17,6 +17,7 @@ if _typing.TYPE_CHECKING:
     from mzimpute._filter import filter_features
     from mzimpute._imputer import Imputer
     from mzimpute._io import read
+    from mzimpute._multiple import impute_multiple
     from mzimpute._table import Table
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "filter_features",
     "impute",
     "impute_detailed",
+    "impute_multiple",
     "kernels",
     "methods",
     "metrics",
@@ -57,6 +59,7 @@ _LAZY = {
     "classify_missing": "_classify",
     "evaluate": "_evaluation",
     "filter_features": "_filter",
+    "impute_multiple": "_multiple",
     "kernels": "kernels",
     "metrics": "metrics",
     "plot": "plot",
