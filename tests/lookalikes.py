@@ -98,6 +98,8 @@ _MSDIAL = {"Alignment ID": "{}", "Average Rt(min)": 1.5, "Average Mz": 101.1, "S
 _XCMS = {"Row.names": "FT{}", "mzmed": 90, "mzmin": 89, "mzmax": 91, "rtmed": 6, "rtmin": 5, "rtmax": 7, "npeaks": 3}
 _MAF = {"database_identifier": "", "metabolite_identification": "M{}", "taxid": 9606, "reliability": 2, "RI": 1038.7}
 _METABOLON = {"PATHWAY_SORTORDER": "{}", "BIOCHEMICAL": "M{}", "COMP_ID": 33, "MASS": 99.1, "Group  HMDB": "HMDB{}"}
+_SITES = {"Leading proteins": "P{}", "id": "{}"}
+_GROUPED = {"Accession": "P{}", "Abundances (Grouped): a": 90, "Abundances (Grouped): b": 110}
 _PLAIN = wide({"Samples": "M{}"}, "{}")
 _RUNS = ["F1: Sample, a", "F2: Sample, a", "F3: Sample, b"]
 
@@ -121,6 +123,23 @@ EXPORTS = {
         "maxquant",
         wide({"Leading proteins": "P{}", "Intensity___1": 7, "id": "{}"}, "Intensity {}", "Intensity {}___1", gap=0),
     ),
+    "maxquant TMT sites": Export(
+        "maxquant",
+        wide(_SITES, "Reporter intensity corrected {1}", "Reporter intensity corrected {1}___1", gap=0),
+        samples=["1", "2", "3"],
+    ),
+    "maxquant SILAC without ratios": Export(
+        "maxquant",
+        wide({**_MAXQUANT, "Intensity L": 5, "Intensity H": 6}, "Intensity L {}", "Intensity {}", gap=0),
+        samples=["L A1", "L A2", "L B1"],
+    ),
+    "fragpipe in snake case": Export(
+        "fragpipe", wide({"protein_id": "P{}", "entry_name": "N"}, "{}_max_lfq_intensity", "{}_intensity", gap=0)
+    ),
+    "fragpipe TMT proteins": Export(
+        "fragpipe",
+        wide({**_FRAGPIPE, "Total Intensity": 9e4, "Razor Intensity": 8e4, "Indistinguishable Proteins": ""}, "{}"),
+    ),
     "fragpipe": Export("fragpipe", wide(_FRAGPIPE, "{} MaxLFQ Intensity", "{} Intensity", "{} Spectral Count", gap=0)),
     "fragpipe 2021": Export("fragpipe", wide(_FRAGPIPE, "{} Total Intensity", "{} Unique Intensity", "{} Intensity")),
     "fragpipe without MaxLFQ": Export("fragpipe", wide(_FRAGPIPE, "{} Intensity", "{} Total Spectral Count", gap=0)),
@@ -128,6 +147,13 @@ EXPORTS = {
         "fragpipe", wide({"Index": "G{}", "NumberPSM": 4, "ReferenceIntensity": 9e4}, "{}", after={"RefInt_1": 9e4})
     ),
     "diann matrix": Export("diann_matrix", wide(_DIANN, "D:\\total mass\\{}.raw")),
+    "diann matrix from fragpipe": Export("diann_matrix", wide({**_DIANN, "All Mapped Genes": ""}, "/{}.mzML")),
+    "diann report without MaxLFQ": Export(
+        "diann_report",
+        long(
+            ["Run", "Protein.Group", "PG.MaxLFQ", "PG.Quantity"], lambda name, run, _, value, n: [run, name, 0, value]
+        ),
+    ),
     "diann report": Export(
         "diann_report",
         long(
@@ -139,6 +165,18 @@ EXPORTS = {
         "spectronaut",
         wide({"PG.ProteinGroups": "P{}"}, "[{1}] {0}.raw.PG.Quantity", "[{1}] {0}.raw.PG.Cscore", gap="Filtered"),
         ",",
+    ),
+    "spectronaut fragments": Export(
+        "spectronaut", wide({"EG_PrecursorId": "K{}"}, "[{1}]_{0}_F_PeakArea", "[{1}]_{0}_PG_Quantity")
+    ),
+    "spectronaut report by condition": Export(
+        "spectronaut_report",
+        long(
+            ["R_Condition", "R_Replicate", "EG_ModifiedSequence", "FG_Charge", "EG_TotalQuantity_(Settings)"],
+            lambda name, run, group, value, n: [group, run[1], name, 2, value],
+        ),
+        samples=["a 1", "a 2", "b 1"],
+        groups=GROUPS,
     ),
     "spectronaut report": Export(
         "spectronaut_report",
@@ -162,6 +200,15 @@ EXPORTS = {
         samples=_RUNS,
         groups=GROUPS,
     ),
+    "proteome discoverer renamed": Export(
+        "proteome_discoverer", wide(_GROUPED, "Abundances (Normalized): {}", "Abundances Count: {}")
+    ),
+    "proteome discoverer by replicate": Export(
+        "proteome_discoverer", wide(_GROUPED, "Abundances (by Bio. Rep.): {}", "Abundances (by Bio. Rep.) CV [%]: {}")
+    ),
+    "compound discoverer without file numbers": Export(
+        "compound_discoverer", wide({"m/z": "18{}.06", "RT [min]": 2.5, "Group Area: a": 1e6}, "Area: {}.raw")
+    ),
     "compound discoverer": Export(
         "compound_discoverer",
         wide(
@@ -171,6 +218,9 @@ EXPORTS = {
     ),
     "mzmine legacy": Export(
         "mzmine_legacy", wide({"row ID": "{}", "row m/z": 150.1}, "{}.mzML Peak area", gap=0, after={"": ""}), ","
+    ),
+    "mzmine renamed": Export(
+        "mzmine_legacy", wide({"row ID": "{}", "row m/z": 150.1, "row retention time": 2, "partners": 8}, "{}.mzML")
     ),
     "mzmine modular": Export(
         "mzmine_modular",
@@ -186,7 +236,12 @@ EXPORTS = {
         ),
         groups=GROUPS,
     ),
-    "msdial without its top rows": Export("msdial", wide(_MSDIAL, "{}", gap=0)),
+    "msdial without its top rows": Export("msdial", [[*row, row[-1]] for row in wide(_MSDIAL, "{}", after={"a": 5})]),
+    "msdial with fewer annotations": Export(
+        "msdial",
+        [[""] * 4 + GROUPS, *wide({"Average Rt(min)": 1, "Average Mz": "10{}", "Fill %": 1, "Dot product": 80}, "{}")],
+    ),
+    "xcms with a summary": Export("xcms", wide({**_XCMS, "KO": 2, "count": 3, "perc": 87.5}, "{}")),
     "xcms": Export("xcms", wide({**_XCMS, "KO": 2, "WT": 1}, "{}.mzXML", gap="NA", after={"pcgroup": 14})),
     "w4m": Export("w4m", wide({"dataMatrix": "M{}"}, "{}", gap="NA")),
     "metaboanalyst columns": Export("metaboanalyst", [_PLAIN[0], ["Label", *GROUPS], *_PLAIN[1:]], ",", groups=GROUPS),
@@ -201,6 +256,17 @@ EXPORTS = {
             *(["metabolite_name", "ri"], ["M1", 1000], ["METABOLITES_END"]),
         ],
         groups=GROUPS,
+    ),
+    "mwtab without its row of factors": Export(
+        "mwtab",
+        [
+            *(["SUBJECT_SAMPLE_FACTORS", "-", *pair] for pair in zip(SAMPLES, GROUPS, strict=True)),
+            *(["MS_METABOLITE_DATA_START"], *_PLAIN, ["MS_METABOLITE_DATA_END"]),
+        ],
+        groups=GROUPS,
+    ),
+    "maf of the first version": Export(
+        "metabolights_maf", wide({"identifier": "", "description": "M{}", "smallmolecule_abundance_sub": ""}, "{}")
     ),
     "maf": Export("metabolights_maf", wide(_MAF, "{}")),
     "mztab": Export("mztab", mztab(), groups=GROUPS),

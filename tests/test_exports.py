@@ -82,6 +82,17 @@ def test_a_quantity_without_values_is_passed_over():
     assert "the 'LFQ intensity' columns hold no value" in table.notes
 
 
+def test_averages_of_groups_are_taken_with_a_warning():
+    table = mz.read(as_text(wide({"Accession": "P{}"}, "Abundances (Grouped): {}")))
+    assert "may average samples" in table.notes[0]
+
+
+def test_a_metabolite_named_like_a_sum_is_kept():
+    header, *rows = (row for row in EXPORTS["biocrates"].rows[1:] if row[0])
+    table = mz.read(as_text([[name.replace("C4", "Total DMA") for name in header], *rows]))
+    assert table.feature_ids == ["C0", "C2", "C3", "Total DMA"]
+
+
 def test_flagged_rows_are_counted_and_dropped_on_request():
     rows = [list(row) for row in EXPORTS["maxquant"].rows]
     rows[2][-1] = "+"

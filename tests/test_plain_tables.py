@@ -141,7 +141,7 @@ def test_a_numeric_annotation_is_no_sample(name):
     assert any(repr(name) in note for note in table.notes)
 
 
-@pytest.mark.parametrize("name", ["Total", "Mean_ctrl", "ctrl average", "All"])
+@pytest.mark.parametrize("name", ["Total", "Mean_ctrl", "ctrl average", "All", "AveExpr", "Total Intensity"])
 def test_a_total_or_average_is_no_sample(name):
     rows, _ = realistic(["c1", "c2", "t1", "t2"], **{name: lambda values, _: np.nanmean(values, axis=1)})
     assert mz.read(as_text(rows)).sample_ids == ["c1", "c2", "t1", "t2"]
@@ -155,12 +155,65 @@ def test_a_total_or_average_is_no_sample(name):
         ["liver total", "liver nuclear", "brain nuclear", "brain membrane"],
         ["ID_001", "ID_002", "ID_003", "QC"],
         ["M", "N", "P", "Z"],
+        ["SUM_149_a", "SUM_149_b", "VIP_1", "VIP_2", "PV_1", "PV_2"],
+        ["high_ratio_1", "high_ratio_2", "low_1", "low_2"],
+        ["0", "0.1", "0.5", "1", "5", "10"],
         ["1", "2", "3", "4"],
         ["101", "57", "230", "8"],
     ],
 )
 def test_samples_with_misleading_names(samples):
     assert mz.read(as_text(realistic(samples)[0])).sample_ids == samples
+
+
+def test_unknown_annotations_are_no_samples_and_do_not_turn_the_table():
+    scores = dict.fromkeys(["GRAVY", "Tm", "XCorr", "emPAI", "NSAF", "R2"], lambda values, rng: rng.random(len(values)))
+    rows, _ = realistic(["c1", "c2", "t1", "t2"], **scores, DB=lambda values, rng: rng.integers(1, 9, len(values)))
+    table = mz.read(as_text(rows))
+    assert table.sample_ids == ["R2", "c1", "c2", "t1", "t2"]
+    assert any("unlike the others: 'R2'" in note for note in table.notes)
+
+
+METABOLITES = ["Ala", "Gly", "Ser", "Pro", "Val", "Thr", "Leu", "Ile", "Asn", "Asp", "Gln", "Glu"]
+
+
+def samples_in_rows(corner, before=(), after=(), levels=2, ids="s{}"):
+    """Complete facts with fractions unless they end in "#", around features whose levels differ by `levels`."""
+    rng = np.random.default_rng(0)
+    values = np.exp(rng.normal(9, levels, (12, 1)) + rng.normal(0, 0.3, (12, 20)))
+    values[rng.random(values.shape) < 0.1] = np.nan
+
+    def facts(names):
+        return [rng.integers(1, 90) + (0 if name.endswith("#") else 0.5) for name in names]
+
+    rows = [[ids.format(j), *facts(before), *cells(column), *facts(after)] for j, column in enumerate(values.T)]
+    return [[corner, *before, *METABOLITES, *after], *rows], values
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"corner": "ID", "before": ["age_at_visit", "waist", "bmi_kg_m2", "inj_order", "smoker#"]},
+        {"corner": "Patient", "before": ["Height (cm)", "ATTRIBUTE_Depth"], "after": ["Total area", "Survival#"]},
+        {"corner": "", "after": ["target"]},
+        {"corner": "Name", "before": ["Sex", "Age"], "levels": 0},
+        {"corner": "", "ids": "run{}.mzML", "levels": 0},
+    ],
+    ids=str,
+)
+def test_facts_about_samples_in_rows_are_no_features(arguments):
+    rows, values = samples_in_rows(**arguments)
+    table = mz.read(as_text(rows))
+    assert table.feature_ids == METABOLITES
+    assert_array_equal(table.values, values)
+
+
+def test_rows_of_numbers_below_the_header_may_be_labels():
+    rows, values = samples_in_rows("Sample")
+    labels = [["m/z", *range(100, 112)], ["LOD", *[0.1] * 12]]
+    assert_array_equal(mz.read(as_text([rows[0], *labels, *rows[1:]])).values, values)
+    labels = [["Age", 30, 41, 52], ["Sex", *"MFM"], ["BMI", 21, 22, 30]]
+    assert_array_equal(mz.read(as_text([["Metabolite", *SAMPLES], *labels, *ROWS[1:]])).values, VALUES)
 
 
 def test_blocks_of_the_same_samples_are_quantities():
@@ -216,6 +269,19 @@ def test_long_tables():
     assert_array_equal(mz.read(as_text([list("wxyz"), *LONG]), long=["w", "x", "z"]).values, VALUES)
     with pytest.raises(mz.DataError, match="'007' has two values in 'a'"):
         mz.read(as_text([list("wxyz"), *LONG]), long=["w", "y", "z"])
+
+
+@pytest.mark.parametrize("value", ["Concentration (uM)", "LFQ intensity", "Total Area", "log2_int", "NPX"])
+def test_the_values_of_a_long_table_may_have_a_longer_name(value):
+    table = mz.read(as_text([["analyte", "sample", "group", value, "p value"], *([*row, 0.5] for row in LONG)]))
+    assert_array_equal(table.values, VALUES)
+
+
+def test_several_columns_of_a_long_table_may_name_a_feature_or_sample():
+    rows = [[f"K{IDS.index(name) // 2}", IDS.index(name), group, run[1], value] for name, run, group, value in LONG]
+    table = mz.read(as_text([["Peptide", "Charge", "Condition", "Replicate", "Intensity"], *rows]))
+    assert (table.feature_ids[:2], table.sample_ids, table.groups) == (["K0 0", "K0 1"], ["a 1", "a 2", "b 1"], GROUPS)
+    assert_array_equal(table.values, VALUES)
 
 
 def test_numbers_typed_as_text_in_a_workbook():

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mzimpute._io import vocabulary as known
 from mzimpute._io.grid import GAP, NUMBER, TEXT, Grid, Indices, spread
+from mzimpute._io.layout import listed
 from mzimpute._io.numbers import rough_numbers
 from mzimpute._io.vocabulary import is_named, run_name, word_in, words
 from mzimpute._method import Floats, Survey
@@ -44,9 +45,9 @@ def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Seq
     for index in np.flatnonzero(~numeric).tolist() if found else []:
         name = header[among[index]]
         # One of a numbered series is a sample whatever it holds, so that its text is reported.
-        in_series = index > 0 and _stem(name) in stems and re.search(r"\d", name) is not None
+        is_numbered = index > 0 and _stem(name) in stems and re.search(r"\d", name) is not None
         among_samples = among[index] > first or not (has_annotations or _describes(name))
-        if in_series or (name and not numbers[index] + texts[index] and among_samples):
+        if is_numbered or (name and not numbers[index] + texts[index] and among_samples):
             found.append(among[index])
     return sorted(found)
 
@@ -67,24 +68,30 @@ def annotation_columns(grid: Grid, header: Sequence[str], rows: Indices, columns
     """The numeric columns that are no samples, by name: m/z, scores, totals, class averages. Values settle doubts."""
     found = named_annotations(header, columns)
     samples = [column for column in columns if column not in found][:200]
+    series = in_series(header, list(found))
     doubtful = [
         column
         for column, word in found.items()
-        if word != words(header[column]) and not re.fullmatch(known.STATISTIC, word)
+        if word != words(header[column])
+        and (not re.fullmatch(known.STATISTIC, word) or (word == "ratio" and column in series))
     ]
     if not doubtful or not samples:
         return set(found)
     values = on_log_scale(rough_numbers(grid, some_rows(rows, len(columns)), samples + doubtful))
-    series = Counter(_stem(header[column]) for column in doubtful if re.search(r"\d", header[column]))
     has_means = any(word in ("mean", "average", "avg", "median") for word in found.values())
     for column, own in zip(doubtful, values[:, len(samples) :].T, strict=True):
         likeness = _likeness(own, values[:, : len(samples)])
-        numbered = series[_stem(header[column])] > 1
-        if has_means and found[column] in ("sd", "std", "sem", "cv"):
+        numbered = column in series
+        if has_means and found[column] in ("sd", "std", "se", "sem", "cv"):
             continue
         if numbered if likeness is None else likeness[0] <= 1 + numbered and (likeness[1] > 0.5 or numbered):
             del found[column]
     return set(found)
+
+
+def annotations_note(header: Sequence[str], columns: Iterable[int]) -> str:
+    names = listed([header[column] for column in sorted(columns)], 12)
+    return f"numeric columns taken for annotations: {names}; columns=PATTERN chooses otherwise"
 
 
 def _likeness(own: Floats, samples: Floats) -> tuple[float, float] | None:
@@ -111,6 +118,13 @@ def _describes(name: str) -> str | None:
 
 def _stem(name: str) -> str:
     return re.sub(r"\d+", "", name)
+
+
+def in_series(header: Sequence[str], columns: Sequence[int]) -> set[int]:
+    """The columns whose names differ from another's only in their numbers."""
+    stems = {column: _stem(header[column]) for column in columns if re.search(r"\d", header[column])}
+    counts = Counter(stems.values())
+    return {column for column, stem in stems.items() if counts[stem] > 1}
 
 
 def derived_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
@@ -141,10 +155,11 @@ def _is_whole(values: Floats) -> bool:
     return bool(((values == np.round(values)) & (np.abs(values) < 100)).all())
 
 
-def on_log_scale(values: Floats) -> Floats:
-    """Rough numbers made comparable: raw ones are logged, and zeros are gaps."""
+def on_log_scale(values: Floats, like: Floats | None = None) -> Floats:
+    """Rough numbers made comparable: zeros are gaps, and the rest is logged if it, or `like`, looks raw."""
     values = np.where(values == 0, np.nan, values)
-    is_raw = Survey.of(np.ascontiguousarray(values), Runtime(threads=1)).looks_raw
+    judged = values if like is None else np.where(like == 0, np.nan, like)
+    is_raw = Survey.of(np.ascontiguousarray(judged), Runtime(threads=1)).looks_raw
     return np.log(np.where(values > 0, values, np.nan)) if is_raw else values
 
 
@@ -159,11 +174,25 @@ def strangers(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequenc
     """Columns near the ends that are unlike the samples in name, in level and in their course over the features."""
     if len(columns) < 4 or len(rows) < 12:
         return []
-    stems = Counter(_stem(header[column]) for column in columns)
-    ends = sorted({*range(min(4, len(columns))), len(columns) - 2, len(columns) - 1})
-    ends = [i for i in ends if stems[_stem(name := header[columns[i]])] == 1 and not re.search(r"(?i)\d|bla?n?k", name)]
+    series = in_series(header, columns)
+    reach = (12, 12) if len(series) >= 4 else (4, 2)  # numbered samples are a sure measure for more columns
+    ends = [
+        index
+        for index, column in enumerate(columns)
+        if not reach[0] <= index < len(columns) - reach[1]
+        and column not in series
+        and not re.search(r"(?i)bla?n?k", header[column])
+    ]
     if not ends or len(ends) > len(columns) - 2:
         return []
-    values = on_log_scale(rough_numbers(grid, some_rows(rows, len(columns)), columns))
-    found = {columns[index]: _likeness(values[:, index], np.delete(values, ends, axis=1)) for index in ends}
-    return [column for column, likeness in found.items() if likeness and likeness[0] > 2.5 and likeness[1] < 0.4]
+    rough = rough_numbers(grid, some_rows(rows, len(columns)), columns)
+    middle = np.delete(rough, ends, axis=1)
+    values, are_whole = on_log_scale(rough, like=middle), _is_whole(middle)
+    samples = np.delete(values, ends, axis=1)
+    found = []
+    for index in ends:
+        distance, correlation = _likeness(values[:, index], samples) or (0, 1)
+        is_count = not are_whole and not np.isnan(rough[:, index]).any() and _is_whole(rough[:, index])
+        if correlation < 0.4 and (distance > 2.5 or is_count):
+            found.append(columns[index])
+    return found

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mzimpute._errors import DataError, OptionError
-from mzimpute._io.columns import annotation_columns, numeric_columns
-from mzimpute._io.formats import NOT_TABLES, TITLES, WIDE, Wide
-from mzimpute._io.grid import NUMBER, Grid, Indices, spread
-from mzimpute._io.layout import Layout, Request, body_rows, choose, chosen_columns, listed
-from mzimpute._io.numbers import rough_numbers
-from mzimpute._io.vocabulary import SAMPLE_FACT, is_named, run_name
+from mzimpute._io.columns import annotation_columns, annotations_note, numeric_columns
+from mzimpute._io.facts import sample_facts
+from mzimpute._io.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE, Wide
+from mzimpute._io.grid import NUMBER, Grid, Indices
+from mzimpute._io.layout import Layout, Request, body_rows, choose, chosen_columns
+from mzimpute._io.numbers import has_values
+from mzimpute._io.vocabulary import run_name
 from mzimpute._method import Mask
 
 
@@ -55,6 +56,8 @@ def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | No
         taken = next((item for item in found if len(found) == 1 or _has_values(grid, item)), found[0])
         if taken is not found[0]:
             notes.append(f"the {found[0].quantity!r} columns hold no value")
+        if taken.quantity in GROUP_AVERAGES and request.columns is None:
+            notes.append(f"found only {taken.quantity!r}, which may average samples; columns=PATTERN chooses otherwise")
     layout = _layout(grid, taken, request)
     if request.columns is None:
         layout.quantity = taken.quantity
@@ -101,8 +104,8 @@ def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Fou
 
 
 def _has_values(grid: Grid, found: _Found) -> bool:
-    rows = spread(np.arange(found.header_row + 1, grid.height), 300)
-    return bool(np.nan_to_num(rough_numbers(grid, rows, list(found.matches)[:100])).any() or found.format.tags)
+    rows = np.arange(found.header_row + 1, grid.height)
+    return bool(found.format.tags) or has_values(grid, rows, list(found.matches))
 
 
 def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
@@ -122,10 +125,10 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
         layout.columns = list(found.matches) or _left_over(grid, layout, format, labels)
     matches = found.matches if found.matches.keys() >= set(layout.columns) else {}
     layout.column_ids = [matches[column]["id"] if matches else header[column] for column in layout.columns]
-    for cells in labels:
+    for number, cells in enumerate(labels, 1):
         name = next((cell for cell in reversed(cells[: min(layout.columns, default=0)]) if cell), "")
-        if name and any(cells[column] for column in layout.columns):
-            layout.label_rows.setdefault(name, cells)
+        if any(cells[column] for column in layout.columns):
+            layout.label_rows.setdefault(name or f"label {number}", cells)
     if format.features == "columns":
         layout.label_columns = {header[column]: column for column in layout.other_columns if header[column]}
     names = list(layout.label_rows if format.features == "rows" else layout.label_columns)
@@ -192,20 +195,17 @@ def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]
     # Label rows have their name in the last column before the intensities.
     corners = [next(i for i, cell in enumerate(cells) if cell) for cells in labels if sum(map(bool, cells)) > 2]
     corner = max(corners, key=corners.count, default=0)
+    # If that column was removed, they start with the first sample's label.
+    is_nameless = any(cells[corner].isdigit() or cells[corner] in filter(None, cells[corner + 1 :]) for cells in labels)
+    start = max(start, corner + bool(corner and not is_nameless))
     known = _matching(header, format.annotations or "(?!)")
-    among = [
-        c for c in range(max(start, corner + bool(corner)), grid.width) if c not in known and c != layout.id_column
-    ]
+    among = [column for column in range(start, grid.width) if column not in known and column != layout.id_column]
     if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
         return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
     columns = numeric_columns(grid, header, layout.rows, among)
-    if format.features == "columns":
-        aside = {column for column in columns if is_named(header[column], SAMPLE_FACT)}
-    else:
-        aside = annotation_columns(grid, header, layout.rows, columns)
+    aside = (sample_facts if format.features == "columns" else annotation_columns)(grid, header, layout.rows, columns)
     if aside:
-        names = listed([header[column] for column in sorted(aside)], 12)
-        layout.notes.append(f"numeric columns taken for annotations: {names}; columns=PATTERN chooses otherwise")
+        layout.notes.append(annotations_note(header, aside))
     return [column for column in columns if column not in aside]
 
 

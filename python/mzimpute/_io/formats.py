@@ -8,11 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from mzimpute._containers.base import Features
 from mzimpute._io import quirks
 from mzimpute._io.grid import Grid
 from mzimpute._io.layout import Layout
+
+# A column that names a feature or sample, or several that do so together.
+Key: TypeAlias = str | tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Wide:
     Attributes:
         name: What `Table.format` says.
         marks: Each must match a cell of the header.
-        ids: The first that matches names the rows. A tuple joins several columns.
+        ids: The first that matches names the rows.
         quantities: For each quantity, the preferred first, the pattern of its columns. The group `id` is the sample's
             name and `group` its group. Without any, the numeric columns that are left over are taken.
         after: Intensities stand to the right of this column.
@@ -37,7 +41,7 @@ class Wide:
 
     name: str
     marks: tuple[str, ...]
-    ids: tuple[str | tuple[str, ...], ...]
+    ids: tuple[Key, ...]
     quantities: Mapping[str, str] = field(default_factory=dict)
     features: Features = "rows"
     after: str | None = None
@@ -54,6 +58,8 @@ class Wide:
 class Long:
     """A report with a row for each feature and sample, in which a value may repeat.
 
+    Its columns are given by name, not by pattern. Case and punctuation do not count.
+
     Attributes:
         samples: The columns that may name the sample, the preferred first.
         quantities: For each quantity's column, the preferred first, the columns that may name its feature.
@@ -61,8 +67,8 @@ class Long:
     """
 
     name: str
-    samples: tuple[str, ...]
-    quantities: Mapping[str, tuple[str, ...]]
+    samples: tuple[Key, ...]
+    quantities: Mapping[str, tuple[Key, ...]]
     annotations: tuple[str, ...] = ()
     group: str | None = None
     flags: tuple[tuple[str, str, str], ...] = ()
@@ -85,8 +91,25 @@ _MAXQUANT_FLAGS = (
 )
 _NO_MULTIPLICITY = r"(?!.*___\d$)"
 _SPECTRONAUT_RUN = r"(?:X?[\[.]\d+[\].] )?(?P<id>.+)"
-_PROTEIN = ("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.Genes")
-_DISCOVERER_FILE = r"\W* (?P<id>F\d+(?!\d).*?(?:(?:Sample|Control|Standard), (?P<group>.+))?)"
+_PROTEIN = ("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.Genes", "PG.ProteinNames")
+_PRECURSOR = ("EG.PrecursorId", ("EG.ModifiedSequence", "FG.Charge"), ("EG.ModifiedPeptide", "FG.Charge"), "FG.Id")
+# A sample starts with its file's number, unless it was renamed. Then only what stands before it tells.
+_DISCOVERER_FILE = (
+    r"(?:\W* (?=F\d)|\)?: |_(?!Ratio|Count|Grouped|Normalized|Scaled|by_))"
+    r"(?P<id>.+?(?:(?:Sample|Control|Standard), (?P<group>.+))?)"
+)
+_DISCOVERER_GROUP = r"\W* (?!\W*(CV|Counts?|Standard Error)\b)(?P<id>.+)"
+_COMPOUND_FILE = r"(?:: |\.? (?=.+ \W?F\d+\W?$))(?P<id>.+?)(?: \W?F\d+\W?)?"
+
+
+def _reporters(channel: str) -> dict[str, str]:
+    """MaxQuant's isobaric quantities. Its tables of sites repeat each for one, two and three modifications."""
+    names = ("Reporter intensity corrected", "Reporter intensity")
+    return {
+        **{name: rf"{_NO_MULTIPLICITY}{name} (?P<id>{channel})" for name in names},
+        **{f"{name} by multiplicity": rf"{name} (?P<id>{channel}___\d)" for name in names},
+    }
+
 
 WIDE = (
     # With labels or several experiments, MaxQuant also writes totals under names that look like a sample's.
@@ -94,15 +117,12 @@ WIDE = (
         "maxquant",
         (_MAXQUANT_MARK, r"Reporter intensity (corrected )?\d+ [^_].*"),
         _MAXQUANT_IDS,
-        {
-            "Reporter intensity corrected": r"Reporter intensity corrected (?P<id>\d+ [^_].*)",
-            "Reporter intensity": r"Reporter intensity (?P<id>\d+ [^_].*)",
-        },
+        _reporters(r"\d+ [^_].*"),
         flags=_MAXQUANT_FLAGS,
     ),
     Wide(
         "maxquant",
-        (_MAXQUANT_MARK, "Ratio [HM][/.]L", "Intensity L [^_].*"),
+        (_MAXQUANT_MARK, "Ratio [HM][/._]L|Intensity H", "Intensity L [^_].*"),
         _MAXQUANT_IDS,
         {name: rf"{_NO_MULTIPLICITY}{name} (?P<id>[LMH] .+)" for name in ("LFQ intensity", "Intensity", "iBAQ")},
         flags=_MAXQUANT_FLAGS,
@@ -113,8 +133,7 @@ WIDE = (
         _MAXQUANT_IDS,
         {
             "LFQ intensity": "LFQ intensity (?P<id>.+)",
-            "Reporter intensity corrected": r"Reporter intensity corrected (?P<id>\d+.*)",
-            "Reporter intensity": r"Reporter intensity (?P<id>\d+.*)",
+            **_reporters(r"\d+.*"),
             "Intensity": rf"{_NO_MULTIPLICITY}Intensity (?P<id>.+)",
             "Intensity by multiplicity": r"Intensity (?P<id>[^_].*___\d)",
             "iBAQ": "iBAQ (?!peptides$)(?P<id>.+)",
@@ -124,33 +143,42 @@ WIDE = (
     ),
     Wide(
         "fragpipe",
-        ("Protein ID", "Entry Name|Protein Probability|Peptide Sequence|Combined .*|Index"),
-        (("Modified Sequence", "Charge"), "Modified Sequence", "Index", "Peptide Sequence", "Protein", "Protein ID"),
+        ("Protein ID", "Entry Name|Protein Probability|(Peptide )?Sequence|Combined .*|Index"),
+        (("Modified Sequence", "Charge"), "Modified Sequence", "Index", "(Peptide )?Sequence", "Protein", "Protein ID"),
         {
-            "MaxLFQ Intensity": r"(?P<id>.+)(?<!\bUnique) MaxLFQ Intensity",
-            "MaxLFQ Total Intensity": "(?P<id>.+) MaxLFQ Total Intensity",
-            "MaxLFQ Razor Intensity": "(?P<id>.+) MaxLFQ Razor Intensity",
-            "MaxLFQ Unique Intensity": "(?P<id>.+) MaxLFQ Unique Intensity",
-            "Total Intensity": "(?!Combined )(?P<id>.+)(?<!MaxLFQ) Total Intensity",
-            "Intensity": r"(?P<id>.+)(?<!MaxLFQ)(?<!\bTotal)(?<!\bUnique)(?<!\bRazor) Intensity",
-            "Razor Intensity": "(?P<id>.+)(?<!MaxLFQ) Razor Intensity",
-            "Unique Intensity": "(?P<id>.+)(?<!MaxLFQ) Unique Intensity",
+            "MaxLFQ Intensity": r"(?P<id>.+)(?<! Unique) Max ?LFQ Intensity",
+            "MaxLFQ Total Intensity": "(?P<id>.+) Max ?LFQ Total Intensity",
+            "MaxLFQ Razor Intensity": "(?P<id>.+) Max ?LFQ Razor Intensity",
+            "MaxLFQ Unique Intensity": "(?P<id>.+) Max ?LFQ Unique Intensity",
+            "Total Intensity": "(?!Combined |.*Max ?LFQ)(?P<id>.+) Total Intensity",
+            "Intensity": "(?!(.+ )?(Max ?LFQ|Total|Unique|Razor) Intensity)(?P<id>.+) Intensity",
+            "Razor Intensity": "(?!.*Max ?LFQ)(?P<id>.+) Razor Intensity",
+            "Unique Intensity": "(?!.*Max ?LFQ)(?P<id>.+) Unique Intensity",
         },
         flags=_prefixed("Protein"),
     ),
     Wide("fragpipe", ("Index", "ReferenceIntensity"), ("Index",), after="ReferenceIntensity", annotations="RefD?Int.*"),
     Wide(
+        "fragpipe",
+        ("Protein ID", "Razor Intensity", "Indistinguishable Proteins"),
+        ("Protein", "Protein ID"),
+        after="Indistinguishable Proteins",
+        flags=_prefixed("Protein"),
+    ),
+    Wide(
         "spectronaut",
-        (r"(PG|PEP|EG|FG|PTM)\.\w+",),
+        (r"(PG|PEP|EG|FG|PTM)[._]\w+",),
         (
-            *("PTM.CollapseKey", "EG.PrecursorId", "EG.ModifiedSequence", "EG.ModifiedPeptide"),
+            *(("EG.PrecursorId", "F.FrgIon", "F.Charge"), "PTM.CollapseKey", *_PRECURSOR),
+            *("EG.ModifiedSequence", "EG.ModifiedPeptide"),
             *("PEP.GroupingKey", "PEP.StrippedSequence", *_PROTEIN),
         ),
         {
             # The finest level is what a row stands for; the others repeat.
-            name: rf"{_SPECTRONAUT_RUN}\.{name}(?: .Settings.)?"
+            name: rf"{_SPECTRONAUT_RUN}[._]{name}(?: .?Settings.?)?"
             for name in (
-                *("PTM.Quantity", "EG.TotalQuantity", "EG.Quantity", "FG.Quantity", "FG.MS2Quantity"),
+                *("F.NormalizedPeakArea", "F.PeakArea", "PTM.Quantity", "EG.TotalQuantity", "EG.TargetQuantity"),
+                *("EG.Quantity", "FG.Quantity", "FG.MS2Quantity", "FG.MS2RawQuantity"),
                 *("FG.MS1Quantity", "PEP.Quantity", "PEP.MS2Quantity", "PEP.MS1Quantity", "PG.Quantity"),
                 *("PG.MS2Quantity", "PG.MS1Quantity", "PG.Log2Quantity", "PG.IBAQ"),
             )
@@ -161,7 +189,7 @@ WIDE = (
         "diann_matrix",
         (r"Protein\.Group|N\.Proteotypic\.Sequences", r"Protein\.(Ids|Names)|First\.Protein\.Description|Genes"),
         ("Precursor.Id", "Protein.Group", "Genes"),
-        annotations=r"(First\.)?Protein\.\w+|Genes|Proteotypic|\w+\.Sequence|Precursor\.\w+|N\.(\w+\.)?Sequences",
+        annotations=r"(First )?Protein \w+|Genes|Proteotypic|(N )?\w+ Sequences?|Precursor \w+|All Mapped .*",
         flags=_prefixed("Protein.Group"),
     ),
     Wide(
@@ -169,21 +197,22 @@ WIDE = (
         (r"RT \W?min\W?|RT in min", r"Calc\.? MW|Molecular Weight|m[/.]?z"),
         ((r"Calc\.? MW|Molecular Weight", r"RT \W?min\W?|RT in min"), (r"m[/.]?z", r"RT \W?min\W?|RT in min")),
         {
-            "Area": r"Area[:.]? (?P<id>.+?) \W?F\d+\W?",
-            "Norm. Area": r"Norm\.? Area[:.]? (?P<id>.+?) \W?F\d+\W?",
+            "Area": f"Area{_COMPOUND_FILE}",
+            "Norm. Area": rf"Norm\.? Area{_COMPOUND_FILE}",
             "Group Area": r"Group Area[:.]? (?P<id>.+)",
         },
     ),
     Wide(
         "proteome_discoverer",
-        ("(Master Protein )?Accessions?|(Annotated )?Sequence",),
-        ("Accession", ("Annotated Sequence", "Modifications"), "Annotated Sequence", "Sequence"),
+        ("(Master Protein )?Accessions?|(Annotated )?Sequence|Gene Symbol",),
+        ("Accession", ("Annotated Sequence", "Modifications"), "(Annotated )?Sequence", "Gene Symbol"),
         {
             "Abundance": f"Abundances?{_DISCOVERER_FILE}",
             "Abundances (Normalized)": rf"Abundances \W?Normalized{_DISCOVERER_FILE}",
             "Abundances (Scaled)": rf"Abundances \W?Scaled{_DISCOVERER_FILE}",
             "Area": f"Area{_DISCOVERER_FILE}",
-            "Abundances (Grouped)": r"Abundances \W?Grouped\W* (?!\W*(CV|Count|Standard Error)\b)(?P<id>.+)",
+            "Abundances (by Bio. Rep.)": rf"Abundances \W?by Bio\.? Rep{_DISCOVERER_GROUP}",
+            "Abundances (Grouped)": rf"Abundances \W?Grouped{_DISCOVERER_GROUP}",
         },
         flags=(("contaminant", "Contaminant", r"true|\+|x"),),
     ),
@@ -194,6 +223,12 @@ WIDE = (
         {name: f"(?P<id>.+?)(?: filtered)? {name}" for name in ("Peak area", "Peak height")},
     ),
     Wide(
+        "mzmine_legacy",  # with "Peak area" taken out of the names
+        ("row ID", "row m[/.]z", "row retention time", "partners"),
+        ("row ID",),
+        after="partners|neutral M mass",
+    ),
+    Wide(
         "mzmine_modular",
         ("datafile[:.].+",),
         ("id", ("mz", "rt")),
@@ -201,9 +236,10 @@ WIDE = (
     ),
     Wide(
         "msdial",
-        ("Alignment ID", "Average (Rt|Mz|RI).*|Quant mass"),
-        ("Alignment ID",),
+        (r"Alignment ID|Average Rt.min.", "Average (Mz|RI)|Quant mass"),
+        ("Alignment ID", ("Average Mz|Quant mass", "Average Rt.*")),
         after="MS.MS spectrum|EI spectrum|MS1 isotopic spectrum|Spectrum reference file name",
+        annotations=r"(Average|Reference|Annotation|Isotope|Matched) .*|.*(dot product|similarity|%)",
         group="Class",
         quirk=quirks.msdial,
     ),
@@ -212,7 +248,7 @@ WIDE = (
         ("mzmin", "mzmax", "rtmin", "rtmax", "npeaks"),
         ("(row )?names?|feature( id)?", "", ("mz|mzmed", "rt|rtmed")),
         after="npeaks",
-        annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin",
+        annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin|(multi_)?(count|perc)",
         quirk=quirks.xcms,
     ),
     Wide(
@@ -222,15 +258,19 @@ WIDE = (
         section=(r"(MS|NMR)_(METABOLITE|BINNED)_DATA_START", r"(MS|NMR)_(METABOLITE|BINNED)_DATA_END"),
         labels="Factors",
         group="Factors",
+        quirk=quirks.mwtab,
     ),
     Wide(
         "metabolights_maf",
-        ("database_identifier", "metabolite_identification"),
-        ("metabolite_identification", "database_identifier", ("mass_to_charge", "retention_time"), "chemical_shift"),
+        ("(database_)?identifier", "metabolite_identification|smallmolecule_abundance_sub"),
+        (
+            *("metabolite_identification|description", "(database_)?identifier"),
+            *(("mass_to_charge", "retention_time"), "chemical_shift"),
+        ),
         annotations=(
             "database(_identifier|_version)?|chemical_(formula|shift)|smiles|inchi(_?key)?|mass_to_charge|fragmentation"
             "|modifications|charge|retention_time|taxid|species|reliability|uri|search_engine(_score)?|multiplicity"
-            "|smallmolecule_abundance_.*"
+            "|smallmolecule_abundance_.*|identifier|description|opt_.*"
         ),
     ),
     *(
@@ -262,8 +302,8 @@ WIDE = (
     ),
     Wide(
         "metabolon",
-        ("BIOCHEMICAL( NAME)?", "SUPER PATHWAY|SUB PATHWAY|COMP ID"),
-        ("BIOCHEMICAL( NAME)?",),
+        ("BIOCHEMICAL( NAME)?|CHEMICAL NAME", "SUPER PATHWAY|SUB PATHWAY|COMP ID"),
+        ("BIOCHEMICAL( NAME)?|CHEMICAL NAME",),
         annotations=r"PATHWAY SORT ?ORDER|(COMP|CHEMICAL|CHEM|CHRO LIB ENTRY|LIB) ID|RI|MASS|PUBCHEM|CHEMSPIDER",
         group="GROUP( (ID|NAME))?|TREATMENT",
         quirk=quirks.metabolon,
@@ -292,13 +332,15 @@ LONG = (
     ),
     Long(
         "spectronaut_report",
-        ("R.FileName", "R.Label", "R.Raw File Name"),
+        ("R.FileName", "R.Label", "R.Raw File Name", ("R.Condition", "R.Replicate")),
         {
+            "PTM.Quantity": ("PTM.CollapseKey",),
             **dict.fromkeys(("PG.Quantity", "PG.MS2Quantity", "PG.MS1Quantity"), _PROTEIN),
             "PEP.Quantity": ("PEP.GroupingKey", "PEP.StrippedSequence"),
-            **dict.fromkeys(("EG.TotalQuantity (Settings)", "FG.Quantity"), ("EG.PrecursorId", "FG.Id")),
+            **dict.fromkeys(("EG.TotalQuantity (Settings)", "EG.TargetQuantity (Settings)"), _PRECURSOR),
+            **dict.fromkeys(("FG.Quantity", "FG.MS2Quantity", "FG.MS2RawQuantity", "FG.MS1Quantity"), _PRECURSOR),
         },
-        (*_PROTEIN, "PG.ProteinNames", "PG.ProteinDescriptions", "PG.Organisms"),
+        (*_PROTEIN, "PG.ProteinDescriptions", "PG.Organisms"),
         group="R.Condition",
         flags=_prefixed("PG.ProteinGroups|PG.ProteinAccessions"),
     ),
@@ -306,13 +348,13 @@ LONG = (
 
 # Files of these programs that hold no table of features and samples: their columns, and what to read instead.
 NOT_TABLES = {
-    (
-        "Raw file",
-        "Protein group IDs",
-    ): "MaxQuant's list of single identifications: use proteinGroups.txt or peptides.txt",
+    ("Raw file", "Protein group IDs"): "MaxQuant's list of identifications: use proteinGroups.txt or peptides.txt",
     ("Spectrum", "Hyperscore"): "FragPipe's list of single spectra: use one of the combined_*.tsv files",
     ("Precursors.Identified", "Proteins.Identified"): "DIA-NN's statistics: use the report or the pg_matrix",
 }
+
+# Quantities with a column for each group of samples, which are taken only for want of any other.
+GROUP_AVERAGES = ("Abundances (Grouped)", "Group Area")
 
 # Sheets that hold the values as measured, where a workbook also has scaled and imputed ones.
 PREFERRED_SHEETS = r"(?i)OrigScale.*|Peak Area( Data)?|Compounds|Proteins"

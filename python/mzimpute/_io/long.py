@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,15 +10,12 @@ import numpy as np
 import polars as pl
 
 from mzimpute._errors import DataError, OptionError
-from mzimpute._io import vocabulary as known
-from mzimpute._io.columns import numeric_columns
 from mzimpute._io.exports import flagged, short_names
-from mzimpute._io.formats import LONG, Long
+from mzimpute._io.formats import LONG, Key, Long
 from mzimpute._io.grid import Grid, Indices
 from mzimpute._io.layout import Layout, Request, body_rows, check_row_lengths, choose
-from mzimpute._io.numbers import Numbers, read_numbers
+from mzimpute._io.numbers import Numbers, has_values, read_numbers
 from mzimpute._io.source import Limits
-from mzimpute._io.vocabulary import is_named
 
 
 class Report(NamedTuple):
@@ -30,72 +28,51 @@ class Report(NamedTuple):
 def known_report(grid: Grid, request: Request) -> Report | None:
     """The long report of a known software, or None."""
     for format in LONG:
-        for row, header in enumerate(grid.head[:20] if request.format in (None, format.name) else []):
-            if _first(format.samples, header) is not None and _offered(format, header):
+        keys = [*format.samples, *(key for keys in format.quantities.values() for key in keys)]
+        names = [*format.quantities, *format.annotations, format.group or "", *(n for k in keys for n in _parts(k))]
+        declared = {_letters(name): name for name in names if name}
+        for row, cells in enumerate(grid.head[:20] if request.format in (None, format.name) else []):
+            header = [cell if cell[:1].isdigit() else declared.get(_letters(cell), cell) for cell in cells[:1000]]
+            if _first(format.samples, header) and _offered(format, header):
                 layout = Layout(format.name, header, row, np.empty(0, np.intp), [], zeros_are_gaps=True)
                 layout.rows = body_rows(grid, row + 1, grid.height, header, layout.notes)
                 return Report(format, layout)
     return None
 
 
-def plain_report(grid: Grid, layout: Layout, request: Request) -> Report | None:
-    """A plain table as a long one, if the user says so or its ids repeat as only those of a long table do."""
-    header = layout.header
-    if request.long is not None:
-        feature, sample, value = (choose("column", name, header) for name in request.long)
-        values = [value]
-    else:
-        if request.columns is not None or grid.width > 40 or len(set(header)) < len(header) - 1:
-            return None
-        found = _guess(grid, layout)
-        if found is None:
-            return None
-        feature, sample, values = found
-        layout.notes.append(
-            f"assumed a long table with features in {feature!r} and samples in {sample!r}; "
-            "long=FEATURE,SAMPLE,VALUE names other columns, and columns=PATTERN reads it as a wide one"
-        )
-    layout.format = "long"
-    others = tuple(name for name in header if name and name not in (sample, *values))
-    group = next((name for name in others if name != feature and is_named(name, known.GROUP)), None)
-    return Report(Long("long", (sample,), dict.fromkeys(values, (feature,)), others, group), layout)
+def _letters(name: str) -> str:
+    """What R and Parquet leave of a column's name."""
+    return re.sub(r"[\W_]+", "", name).lower()
 
 
-def _guess(grid: Grid, layout: Layout) -> tuple[str, str, list[str]] | None:
-    header, rows = layout.header, layout.rows
-    numeric = numeric_columns(grid, header, rows, range(grid.width))
-    values = [header[column] for column in numeric if is_named(header[column], known.VALUE)]
-    texts = [name for column, name in enumerate(header) if name and column not in numeric]
-    if not values and len(numeric) == 1 and len(texts) == 2:
-        values = [header[numeric[0]]]
-    if not values:
-        return None
-    keys = [name for name in header if name in texts or (name and is_named(name, known.ANY_ID))]
-    cells = {name: grid.column(header.index(name), rows) for name in keys}
-    levels = {name: column.n_unique() for name, column in cells.items()}
-    keys = [name for name in keys if levels[name] < len(rows)]
-    samples = [name for name in keys if is_named(name, known.SAMPLE)]
-    features = [name for name in keys if is_named(name, known.FEATURE) and name not in samples]
-    rest = sorted((name for name in keys if name not in samples + features), key=lambda name: -levels[name])
-    if not samples and len(keys) != 2:
-        return None
-    # Reshaping calls its column of former headers "variable" or "name", whatever they were.
-    if not samples and len(features) == 2:
-        samples = [features.pop(int(features[1].lower() == "variable"))]
-    features = features or rest[:1]
-    pairs = [(feature, sample) for feature in features for sample in samples or rest if feature != sample]
-    if not pairs:
-        return None
-    feature, sample = max(pairs, key=lambda pair: pl.DataFrame({name: cells[name] for name in pair}).n_unique())
-    return feature, sample, values
+def _parts(key: Key) -> tuple[str, ...]:
+    return (key,) if isinstance(key, str) else key
 
 
-def _first(names: Sequence[str], header: list[str]) -> int | None:
-    return next((header.index(name) for name in names if name in header), None)
+def _first(keys: Sequence[Key], header: list[str]) -> list[int]:
+    """The columns of the first key that the header has."""
+    found = next((parts for parts in map(_parts, keys) if set(parts) <= set(header)), ())
+    return list(map(header.index, found))
 
 
 def _offered(format: Long, header: list[str]) -> tuple[str, ...]:
-    return tuple(name for name, ids in format.quantities.items() if name in header and _first(ids, header) is not None)
+    return tuple(name for name, keys in format.quantities.items() if name in header and _first(keys, header))
+
+
+def _joined(grid: Grid, rows: Indices, columns: list[int]) -> pl.Series:
+    names = grid.column(columns[0], rows)
+    for column in columns[1:]:
+        names = (names + " " + grid.column(column, rows)).str.strip_chars_end()
+    return names
+
+
+def _quantity(grid: Grid, long: Layout, offered: tuple[str, ...], wanted: str | None) -> str:
+    if wanted is not None:
+        return choose("quantity", wanted, offered)
+    taken = next((name for name in offered if has_values(grid, long.rows, [long.header.index(name)])), offered[0])
+    if taken != offered[0]:
+        long.notes.append(f"the column {offered[0]!r} holds no value")
+    return taken
 
 
 def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple[Grid, Layout, Numbers]:
@@ -105,22 +82,21 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
     if request.columns is not None:
         raise OptionError("a long report has no sample columns to choose: use quantity=NAME")
     offered = _offered(format, header)
-    quantity = offered[0] if request.quantity is None else choose("quantity", request.quantity, offered)
-    feature_column = _first(format.quantities[quantity], header) or 0
-    sample_column = _first(format.samples, header) or 0
+    quantity = _quantity(grid, long, offered, request.quantity)
+    feature_columns, sample_columns = _first(format.quantities[quantity], header), _first(format.samples, header)
+    id_name = " ".join(header[column] for column in feature_columns)
     long.columns = [header.index(quantity)]
     check_row_lengths(grid, long)
-    unnamed = grid.blank(rows, [feature_column]) | grid.blank(rows, [sample_column])
+    unnamed = grid.blank(rows, feature_columns) | grid.blank(rows, sample_columns)
     if unnamed.all():
-        raise DataError(f"no row names both its {header[feature_column]!r} and its {header[sample_column]!r}")
+        raise DataError(f"no row names both its {id_name!r} and its {header[sample_columns[0]]!r}")
     if unnamed.any():
-        long.notes.append(f"rows without a {header[feature_column]!r} or a sample, left out: {int(unnamed.sum()):,}")
+        long.notes.append(f"rows without a {id_name!r} or a sample, left out: {int(unnamed.sum()):,}")
         rows = rows[~unnamed]
-    sample_names = grid.column(sample_column, rows)
-    if format.name == "diann_report" and "Channel" in header:  # labelled samples share a run
-        sample_names = (sample_names + " " + grid.column(header.index("Channel"), rows)).str.strip_chars_end()
-    features, feature_ids, feature_rows = _numbered(grid.column(feature_column, rows))
-    samples, sample_ids, sample_rows = _numbered(sample_names)
+    if format.name == "diann_report":  # labelled samples share a run
+        sample_columns += _first(["Channel"], header)
+    features, feature_ids, feature_rows = _numbered(_joined(grid, rows, feature_columns))
+    samples, sample_ids, sample_rows = _numbered(_joined(grid, rows, sample_columns))
     limits.check_cells(len(feature_ids), len(sample_ids))
 
     cells = read_numbers(grid, rows, long.columns, header, request.decimal)
@@ -156,7 +132,7 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
         column = grid.column(header.index(name), rows)
         return column.gather(firsts) if (column.gather(firsts[codes]) == column).all() else None
 
-    annotations = {header[feature_column]: pl.Series(feature_ids)}
+    annotations = {id_name: pl.Series(feature_ids)}
     for name in format.annotations:
         if name in header and name not in annotations and (own := per_line(name, features, feature_rows)) is not None:
             annotations[name] = own
@@ -174,7 +150,7 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
         quantity=quantity,
         quantities=offered,
         zeros_are_gaps=long.zeros_are_gaps,
-        notes=[*long.notes, f"{len(rows):,} rows became a matrix of {header[feature_column]!r} by sample"],
+        notes=[*long.notes, f"{len(rows):,} rows became a matrix of {id_name!r} by sample"],
     )
     for name in format.annotations if format.name == "long" else [format.group or ""]:
         if name in header and name not in annotations and (own := per_line(name, samples, sample_rows)) is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mzimpute._errors import DataError
-from mzimpute._io.grid import Grid, Indices, Selection, as_text
+from mzimpute._io.grid import Grid, Indices, Selection, as_text, spread
 from mzimpute._io.parallel import in_parts
 from mzimpute._io.vocabulary import ABOVE_RANGE, BELOW_LIMIT, MISSING, NUMBER_LIKE
 from mzimpute._method import Floats, Mask
@@ -59,6 +59,11 @@ def rough_numbers(grid: Grid, rows: Selection, columns: Selection) -> Floats:
         text = _converted(text, "," if comma else ".")
     values = text.cast(pl.Float64, strict=False).to_numpy().reshape(len(columns), len(rows)).T
     return np.where(np.abs(values) < 1e150, values, np.nan)
+
+
+def has_values(grid: Grid, rows: Indices, columns: Selection) -> bool:
+    """Whether a sample of the cells holds any number but zero."""
+    return bool(np.nan_to_num(rough_numbers(grid, spread(rows, 300), columns[:100])).any())
 
 
 def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence[str], decimal: str | None) -> Numbers:

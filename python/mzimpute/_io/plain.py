@@ -7,30 +7,31 @@ from collections import defaultdict
 
 import numpy as np
 
-from mzimpute._containers.base import Features
 from mzimpute._errors import DataError, counted
 from mzimpute._io import vocabulary as known
 from mzimpute._io.columns import (
     annotation_columns,
+    annotations_note,
     derived_columns,
-    line_means,
     named_annotations,
     numeric_columns,
-    on_log_scale,
     some_rows,
     strangers,
 )
+from mzimpute._io.facts import sample_facts
 from mzimpute._io.grid import EMPTY, NUMBER, TEXT, Grid
 from mzimpute._io.layout import Layout, Request, body_rows, choose, chosen_columns, listed
 from mzimpute._io.numbers import rough_numbers
+from mzimpute._io.orientation import are_codes, group_column, orientation
 from mzimpute._io.vocabulary import is_named, words
 
 # Words that set apart several quantities of the same samples, the preferred ones first.
 _BLOCKS = (
     *("lfq intensity", "intensity", "peak area", "area", "abundance", "peak height", "height", "concentration", "conc"),
-    *("normalized", "normalised", "norm", "raw", "ibaq"),
+    *("normalized", "normalised", "norm", "raw", "ibaq", "total area", "quantity"),
 )
-_OTHER_BLOCKS = ("rt", "mz", "score", "count", "counts", "peptides", "sn", "snr", "fwhm")
+_OTHER_BLOCKS = ("rt", "retention time", "mz", "score", "count", "counts", "peptides", "coverage", "sn", "snr", "fwhm")
+_LABELS = rf"{known.SAMPLE_FACT}|{known.ONLY_OF_FEATURES}|units?"
 
 
 def find_header(grid: Grid) -> Layout:
@@ -56,11 +57,12 @@ def find_header(grid: Grid) -> Layout:
     def is_label(row: int) -> bool:
         name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
         if is_named(head[start][first_filled], known.FEATURE) and (kinds[row, numeric] == NUMBER).any():
-            return is_named(name, rf"{known.GROUP}|batch|(injection |run )?order")  # AGE may be a gene
-        if not filled[row] or is_named(name, rf"{known.SAMPLE_FACT}|units?") or name.startswith("#!"):
+            may_be_gene = name.isupper() and not filled[start + 1 : row].any()  # AGE
+            return is_named(name, rf"{known.GROUP}|batch|(injection |run )?order" if may_be_gene else known.SAMPLE_FACT)
+        if not filled[row] or is_named(name, _LABELS) or name.startswith("#!"):
             return True
         if (kinds[row, numeric] == NUMBER).any():
-            return is_named(head[start][first_filled], known.SAMPLE) and _are_codes(cells) and row == start + 1
+            return is_named(head[start][first_filled], known.SAMPLE) and are_codes(cells) and row == start + 1
         # One word all along a row with an id is an unknown word for a gap, which must be reported.
         words_in_row = {cell for cell, kind in zip(cells, kinds[row, numeric], strict=True) if kind == TEXT}
         return len(words_in_row) > 1 or is_named(name, rf"{known.FEATURE}|ids?|names?|")
@@ -72,6 +74,7 @@ def find_header(grid: Grid) -> Layout:
     header_row = max(
         above,
         key=lambda row: (
+            row == start or not is_named(head[row][first_filled], known.ONLY_OF_FEATURES),
             len({head[row][column] for column in columns} - {""}),
             not is_named(head[row][first_filled], known.GROUP),
             (kinds[row] == TEXT).sum(),
@@ -92,11 +95,6 @@ def find_header(grid: Grid) -> Layout:
     return layout
 
 
-def _are_codes(cells: list[str]) -> bool:
-    """Whether the cells are groups written as digits."""
-    return len(cells) >= 2 * len(set(cells)) >= 4 and all(len(cell) == 1 and cell.isdigit() for cell in cells)
-
-
 def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
     """Whether the first row holds intensities, not names."""
     if not columns or (grid.kinds([row], columns) == TEXT).any():
@@ -109,7 +107,7 @@ def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
     if np.isnan(first).any():
         return True
     # Numbered samples count up, or are whole numbers above values that are not.
-    counts_up = (len(first) > 1 and (np.diff(first) == 1).all()) or (len(first) > 7 and (np.diff(first) > 0).all())
+    counts_up = (len(first) > 1 and (np.diff(first) == 1).all()) or (len(first) > 5 and (np.diff(first) > 0).all())
     whole = (first == np.round(first)).all() and (rest != np.round(rest)).sum() > rest.size / 2
     return not (counts_up or whole)
 
@@ -125,8 +123,9 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
         numeric = numeric[1:]  # row numbers before the ids
     if not numeric:
         raise DataError(f"found no column of numbers; the header is {listed([name for name in header if name])}")
-    layout.features = request.features or _orientation(grid, layout, numeric)
-    layout.columns = numeric if asked else _without_annotations(grid, layout, numeric, request)
+    numeric = numeric if asked else _one_quantity(grid, layout, numeric, request.quantity)
+    layout.features = request.features or orientation(grid, layout, numeric)
+    layout.columns = numeric if asked else _without_annotations(grid, layout, numeric)
     if request.quantity is not None and not layout.quantities:
         choose("quantity", request.quantity, [])
     _name_lines(grid, layout)
@@ -179,75 +178,18 @@ def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
     return texts[0] if texts and any(merit(texts[0])) else max(texts[:50], key=merit, default=None)
 
 
-def _orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
-    """Names decide where they can. Otherwise the values do: features differ in level far more than samples."""
-    header = layout.header
-    corner = "" if layout.id_column is None else header[layout.id_column]
-    if any(is_named(name, known.SAMPLE_FACT) for name in layout.label_rows) and not _group_column(grid, layout, 3):
-        return "rows"
-    measured = sorted(set(numeric).difference(named_annotations(header, numeric))) or numeric
-    values = on_log_scale(rough_numbers(grid, some_rows(layout.rows, len(measured)), measured))
-    levels = [line_means(values, axis) for axis in (1, 0)]
-    down, across = map(_spread, levels)
-    # Means of a few values differ by chance alone.
-    chance = _spread((values - levels[0][:, None] - levels[1]).ravel()) / np.sqrt(values.shape)
-    enough = min(values.shape) >= 3
-    says_rows = enough and down > max(2 * across, 2 * chance[1])
-    leans_columns = enough and across > max(1.5 * down, 2.5 * chance[0])
-    says_columns = leans_columns and across > 3 * down and len(measured) >= 8
-    if is_named(corner, known.FEATURE):
-        if says_columns:
-            layout.notes.append(
-                f"assumed features in rows, as the header {corner!r} says, though the values suggest otherwise; "
-                "if the rows are samples, pass features='columns'"
-            )
-        return "rows"
-    facts = sum(is_named(name, known.SAMPLE_FACT) for name in header if name != corner)
-    second = _group_column(grid, layout, 2)
-    labelled = second is not None
-    if is_named(corner, known.SAMPLE) and (facts or labelled or not says_rows):
-        reason = f"the ids are headed {corner!r}"
-    elif says_columns or (labelled and leans_columns):
-        reason = "the columns differ in level far more than the rows"
-    elif labelled and not says_rows and is_named(header[second or 0], f"(?!class$)(?:{known.GROUP})"):
-        reason = "the second column holds groups"
-    else:
-        layout.notes.append("assumed features in rows and samples in columns; if not, pass features='columns'")
-        return "rows"
-    layout.notes.append(f"assumed samples in rows, because {reason}; if not, pass features='rows'")
-    return "columns"
-
-
-def _spread(levels: np.typing.NDArray[np.float64]) -> float:
-    levels = levels[~np.isnan(levels)]
-    return float(np.ptp(np.quantile(levels, [0.2, 0.8]))) if levels.size else 0.0
-
-
-def _group_column(grid: Grid, layout: Layout, within: int) -> int | None:
-    """A column right after the ids that holds a few repeated words, as in MetaboAnalyst's layout."""
-    if layout.id_column is None:
-        return None
-    for column in range(layout.id_column + 1, min(layout.id_column + within, grid.width)):
-        wordy = (grid.kinds(some_rows(layout.rows, 100), [column]) == TEXT).mean() > 0.8
-        coded = is_named(layout.header[layout.id_column], known.SAMPLE) and _are_codes(
-            grid.column(column, some_rows(layout.rows, 20)).to_list()
-        )
-        if wordy or coded or is_named(layout.header[column], known.GROUP):
-            few = grid.column(column, layout.rows).n_unique() <= max(len(layout.rows) / 2, 2)
-            return column if few else None
-    return None
-
-
-def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], request: Request) -> list[int]:
+def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list[int]:
     header = layout.header
     if layout.features == "columns":
-        second = _group_column(grid, layout, 2)
-        aside = {column for column in numeric if column == second or is_named(header[column], known.SAMPLE_FACT)}
+        second = group_column(grid, layout, 2)
+        aside = sample_facts(grid, header, layout.rows, numeric) | {second or -1}.intersection(numeric)
     else:
-        numeric = _one_quantity(grid, layout, numeric, request.quantity)
         aside = annotation_columns(grid, header, layout.rows, numeric)
-        for find in (derived_columns, strangers):
-            aside.update(find(grid, header, layout.rows, [column for column in numeric if column not in aside]))
+        aside |= derived_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        odd = strangers(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        aside.update(column for column in odd if not re.search(r"\d", header[column]))
+        if doubtful := [header[column] for column in odd if column not in aside]:  # R2 may be a replicate
+            layout.notes.append(f"taken for samples, though unlike the others: {listed(doubtful)}; see columns=PATTERN")
     if layout.header_row is not None and any(header[column] for column in numeric):
         unnamed = [column for column in numeric if not header[column]]
         if unnamed:
@@ -255,11 +197,11 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], request
     if len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE):
         return numeric
     kept = [column for column in numeric if column not in aside]
-    names = listed([header[column] for column in sorted(aside)], 12)
     if not kept:
+        names = listed([header[column] for column in numeric], 12)
         raise DataError(f"found no intensities: {names} look like annotations. Choose columns with columns=PATTERN")
     if aside:
-        layout.notes.append(f"numeric columns taken for annotations: {names}; columns=PATTERN chooses otherwise")
+        layout.notes.append(annotations_note(header, aside))
     measured = set(numeric)
     between = [header[column] for column in range(kept[0], kept[-1]) if column not in measured and header[column]]
     if between and not layout.quantities:
@@ -325,13 +267,13 @@ def _find_groups(grid: Grid, layout: Layout) -> None:
         fallback = [
             name
             for name, cells in layout.label_rows.items()
-            if not is_named(name, rf"{known.SAMPLE_FACT}|units?")
+            if not is_named(name, _LABELS)
             and 1 < len({cells[column] for column in layout.columns}) < len(layout.columns)
         ]
     else:
         layout.label_columns = {header[c]: c for c in layout.other_columns if c != layout.id_column and header[c]}
         names = list(layout.label_columns)
-        second = _group_column(grid, layout, 2)
+        second = group_column(grid, layout, 2)
         fallback = [header[second]] if second is not None and header[second] in names else []
     layout.group = next(iter([name for name in names if is_named(name, known.GROUP)] + fallback), None)
     if layout.group is not None and len(names) == 1 and layout.id_column == 0:

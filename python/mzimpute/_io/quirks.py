@@ -23,9 +23,13 @@ def _set_aside(layout: Layout, columns: Iterable[int], what: str) -> None:
 
 
 def msdial(grid: Grid, layout: Layout) -> None:
-    """The last columns are statistics of each class, which only the rows above the header tell from samples."""
-    rows = layout.label_rows.values()
-    statistics = (column for column in layout.columns if any(row[column] in ("Average", "Stdev") for row in rows))
+    """The last columns are each class's average and then its deviation, under the same names."""
+    rows, names = layout.label_rows.values(), layout.column_ids
+    statistics = [column for column in layout.columns if any(row[column] in ("Average", "Stdev") for row in rows)]
+    if not statistics:  # the row that says so was removed
+        classes = next((n for n in range(len(names) // 3, 0, -1) if names[-2 * n : -n] == names[-n:]), 0)
+        is_distinct = len(set(names[: -2 * classes])) == len(names) - 2 * classes  # else samples share their names
+        statistics = layout.columns[-2 * classes :] if classes and is_distinct else []
     _set_aside(layout, statistics, "class averages and deviations")
 
 
@@ -34,6 +38,15 @@ def xcms(grid: Grid, layout: Layout) -> None:
     values = rough_numbers(grid, layout.rows[:500], layout.columns)
     counts = ((values == np.round(values)) & (values <= len(layout.columns))).all(axis=0)
     _set_aside(layout, np.array(layout.columns)[np.logical_and.accumulate(counts)].tolist(), "peak counts")
+
+
+def mwtab(grid: Grid, layout: Layout) -> None:
+    """Without a row of factors in the table, the list of samples above it has them."""
+    rows = np.flatnonzero((grid.column(0) == "SUBJECT_SAMPLE_FACTORS").to_numpy())
+    if layout.group is None and rows.size and grid.width > 3:
+        factors = dict(zip(grid.column(2, rows), grid.column(3, rows), strict=True))
+        layout.group = "Factors"
+        layout.label_rows[layout.group] = [factors.get(name, "") for name in layout.header]
 
 
 def mztab(grid: Grid, layout: Layout) -> None:
@@ -61,7 +74,7 @@ def biocrates(grid: Grid, layout: Layout) -> None:
         if measured:
             _set_aside(layout, (column for column in layout.columns if column > measured[-1]), "sums and ratios")
             return
-    derived = re.compile(r"(?i)(sum|ratio|total) .*|.* (ratio|synthesis|activity|index)|.* / .*")
+    derived = re.compile(r"(?i)(sum|ratio|total) (?!DMA$).*|.* (ratio|synthesis|activity|index)|.* / .*")
     _set_aside(layout, (c for c in layout.columns if derived.fullmatch(layout.header[c])), "sums and ratios")
 
 

@@ -13,7 +13,8 @@ from mzimpute._io.exports import export_layout
 from mzimpute._io.formats import TITLES
 from mzimpute._io.grid import Grid
 from mzimpute._io.layout import Request, check_row_lengths
-from mzimpute._io.long import known_report, pivot, plain_report
+from mzimpute._io.long import known_report, pivot
+from mzimpute._io.long_plain import plain_report
 from mzimpute._io.numbers import Numbers, read_numbers
 from mzimpute._io.origin import Origin
 from mzimpute._io.plain import find_header, wide_layout

@@ -26,7 +26,8 @@ SAMPLE = (
     rf"|injection|replicate name|obs){_ID}"
 )
 FEATURE = (
-    r"(row )?(features?|metabolites?|compounds?|proteins?( groups?)?|genes?( symbol)?|peptides?|lipids?|peaks?"
+    r"(row )?(features?|metabolites?|compounds?|cmpds?|proteins?( groups?)?|genes?( symbol)?|lipids?( species)?|peaks?"
+    r"|peptides?( (modified )?sequence)?|entrez"
     rf"|analytes?|molecules?|variables?|ions?|precursors?|accession|uniprot|biochemical|bins?|m ?z|data matrix){_ID}"
 )
 ANY_ID = rf"{SAMPLE}|{FEATURE}|ids?|names?|index|rows?{_ID}|key|x|no|nr|unnamed 0|index level 0|"
@@ -39,18 +40,33 @@ SAMPLE_FACT = (
     r"|(bio ?|tech ?)?rep(licate)?"
     rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
     r"|time( ?point)?( [a-z]{1,4})?|days?|weeks?|visit|date|dose|dilution( factor)?|site|tissue|status|outcome|qc|id"
-    r"|index|total|sum|tic"
+    r"|index|total|sum|tic|total (area|intensity|signal|protein)|y|target"
+)
+# Words of such facts, for columns that stand before or after all the features.
+SAMPLE_FACT_WORD = (
+    r"age|sex|gender|bmi|batch|order|plate|well|vial|box|cage|position|injection|run|volume|weight|height|dilution"
+    r"|time(point)?|date|years?|months?|weeks?|days?|hours?|visit|count|number|nr|e?id|idx|index|bar ?code|attribute"
+    r"|sample|subject|patient|group|replicate|info|protein conc(entration)?"
+)
+# Facts that no table of features in rows has a column for.
+ONLY_OF_SAMPLES = r"age( y| years?)?|sex|gender|bmi|batch|(injection|run) order|diagnosis"
+# And the other way round.
+ONLY_OF_FEATURES = (
+    r"m ?z|(rt|retention time)( min| s| sec)?|[pq] ?val(ue)?|p ?adj|fdr|log ?\d* ?(fc|fold change)|formula|adduct"
+    r"|(hmdb|kegg)( id)?|l?lo[dq]|uloq"
 )
 VALUE = (
     r"((peak|log ?\d*|raw|norm|normali[sz]ed|total) )?"
-    r"(values?|intensity|intensities|abundance|area|height|conc|concentration|quantity|amount|response|signal|lfq)"
+    r"(values?|intensity|intensities|abundance|area|height|conc|concentration|quantity|amount|response|signal|lfq"
+    r"|npx)"
 )
 SUMMARY_ROW = r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)"
 
 # Words that make a numeric column an annotation wherever they stand in its name.
 STATISTIC = (
-    r"mean|average|avg|median|stdev|stddev|rsd|variance|sum|fold|log ?\d* ?fc|ratio|p ?val(ue)?s?"
-    r"|q ?val(ue)?s?|p ?adj|adj p|fdr|anova|t ?stat|vip|mzmin|mzmax|mzmed|rtmin|rtmax|rtmed|npeaks|maximum|minimum"
+    r"mean|average|avg|median|stdev|stddev|rsd|variance|sum(?! ?\d\d)|(?:log ?\d* ?)?fold|log ?\d* ?fc|ratio"
+    r"|p ?val(ue)?s?|q ?val(ue)?s?|p ?adj|adj p|fdr|anova|t ?stat|mzmin|mzmax|mzmed|rtmin|rtmax|rtmed|npeaks"
+    r"|maximum|minimum|ave expr"
 )
 # The same, unless the column behaves like the samples: RT_1 may be one kept at room temperature.
 PROPERTY = (
@@ -58,12 +74,13 @@ PROPERTY = (
     r"|cid|pubchem|chemspider|chebi|kegg|hmdb|cas|entrez|taxid|coverage|peptides|psms?|sequences|length|counts?|number"
     r"|num|probability|confidence|similarity|error|delta|snr|s n|fwhm|width|quality|rank|missing|percent|isotopes?"
     r"|adducts?|formula|pcgroup|cluster|comments?|notes?|flags?|description|annotation|name|lod|loq|lloq|uloq|position"
-    r"|scans?|detected|frequency|rating|mscore|identifications|sd|std|sem|cv|fc"
+    r"|scans?|detected|frequency|rating|mscore|identifications|sd|std|sem?|cv|fc|vip|match|carbons?|bonds?"
 )
 # The same, as the whole name only.
 WHOLE_NAME = (
     r"z|n|p|q|pi|pep|min|max|var|time( min| s| sec)?|no|nr|row|level|msi level|mode|polarity|order|start|end|size|aas"
-    r"|((max|min|unique|razor) )?(intensity|area|height|abundance)|i baq|maxint|log p|unique|class|group|ave"
+    r"|((max|min|unique|razor|total|summed) )?(intensity|area|height|abundance)( max)?|i baq|top ?3|maxint|unique"
+    r"|(\d+ ?)?(log|lg) ?\d* ?p|class|group|ave|reverse|decoy|(potential )?contaminant|only identified by site"
 )
 RAW_FILE = r"\.(raw|d|wiff2?|mz(x?ml|data)|cdf|dia|htrms|abf|lcd)(\.dia)?"
 
