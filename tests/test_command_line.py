@@ -115,6 +115,10 @@ def test_options_of_any_type():
         ("impute . -o out.csv", 1, ".: "),
         ("impute groups.csv -o out.csv", 1, "no column of numbers"),
         ("impute in.csv -o nowhere/out.csv", 1, "folder does not exist"),
+        ("impute in.csv -o nowhere/", 1, "nowhere/: Is a directory"),
+        ("impute in.csv --output=", 2, "--output needs the name of a file"),
+        ("impute in.csv out.csv", 2, "(out.csv). See '"),
+        ("--verbose", 2, "--verbose"),
         ("impute in.csv -o in.csv", 2, "pass --overwrite-input"),
         ("impute in.csv -o out.csv --mask out.csv", 2, "would both go to"),
         ("impute in.csv -o groups.csv --groups groups.csv", 2, "is the sample sheet"),
@@ -167,9 +171,25 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ('"$@" --version > /dev/full', "No space left on device"),
+        ('"$@" impute in.csv -qm mean >&-', "Bad file descriptor"),
+        ('ulimit -f 1; "$@" impute in.csv -qm mean -o out.xlsx', "out.xlsx: File too large"),
+    ],
+)
+def test_a_failed_write_gets_one_line(line, said):
+    done = subprocess.run(["sh", "-c", line, "sh", *COMMAND], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (1, f"Error: {said}\n")
+    assert sorted(os.listdir()) == ["groups.csv", "in.csv"]
+
+
 @on_posix
-@pytest.mark.parametrize(("number", "said"), [(signal.SIGINT, "Error: interrupted\n"), (signal.SIGTERM, "")])
-def test_a_signal_during_writing_leaves_no_trace(number, said):
+@pytest.mark.parametrize(("name", "said"), [("SIGINT", "Error: interrupted\n"), ("SIGTERM", ""), ("SIGHUP", "")])
+def test_a_signal_during_writing_leaves_no_trace(name, said):
+    number = getattr(signal, name)
     script = f"""
 import os, signal, time
 from mzimpute._cli import main
@@ -180,6 +200,7 @@ def stopped(table, kind, suffix, file):
     time.sleep(30)
 writing._write_kind = stopped
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 main("impute in.csv -q -m mean -o out.csv".split())
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

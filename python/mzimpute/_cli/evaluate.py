@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 import mzimpute as mz
-from mzimpute._cli.impute import _check_paths, _write
 from mzimpute._cli.messages import printable, say
-from mzimpute._cli.options import Command, _value, read_input, reading_options, run_options
+from mzimpute._cli.options import Command, _value, filter_options, read_filtered, reading_options, run_options
+from mzimpute._cli.outputs import check_paths, write_output
 from mzimpute._errors import OptionError
 
 
@@ -42,17 +42,11 @@ from mzimpute._errors import OptionError
     help="What to rank by: rmse, nrmse, standardized_nrmse, sum_of_ranks or pca_procrustes; "
     "with groups also pls_procrustes, log_p_correlation or mlci.",
 )
-@click.option(
-    "--min-present",
-    metavar="SHARE",
-    type=click.FloatRange(0, 1),
-    help="First drop the features with a value in less than this share of the samples.",
-)
-@click.option("--group-wise/--no-group-wise", default=True, help="Whether any one group is enough for --min-present.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("-o", "--output", metavar="FILE", help="Write every result as .csv or .tsv; '-' is standard output.")
 @click.option("--report", metavar="FILE.html", help="Also write a report with pictures, as one web page.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only the result and errors.")
+@filter_options
 @reading_options
 @run_options
 def command(
@@ -60,8 +54,7 @@ def command(
     methods: tuple[str, ...],
     scenarios: str | None,
     levels: str | None,
-    min_present: float | None,
-    group_wise: bool,
+    filtering: dict[str, Any],
     output: str | None,
     report: str | None,
     quiet: bool,
@@ -70,22 +63,16 @@ def command(
     **design: Any,
 ) -> None:
     """Hide values in INPUT ('-' for standard input), let each method fill them, and print the ranking."""
-    from mzimpute._io.results import filtered, reading_lines
-
     tell = (lambda *lines: None) if quiet else say
     entries = [_entry(part) for text in methods for part in re.split(r",\s*(?=[A-Za-z])", text)]
     if output not in (None, "-") and not str(output).lower().endswith((".csv", ".tsv")):
         raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
     paths = {name: path for name, path in (("output", output), ("report", report)) if path is not None}
-    _check_paths(source, paths, reading.get("groups"), False)
+    check_paths(source, paths, reading.get("groups"))
     if report is not None:
         from mzimpute._report import evaluation_report  # now, so that a missing extra is reported before the work
 
-    table = read_input(source, reading)
-    tell(*reading_lines(table))
-    if min_present is not None:
-        table = filtered(table, min_present, group_wise)
-        tell(table.notes[-1].capitalize())
+    table = read_filtered(source, reading, filtering, tell)
     evaluation = mz.evaluate(
         table,
         entries or None,
@@ -106,7 +93,7 @@ def command(
             if kind == "report"
             else evaluation.results.write_csv(separator=separator)
         )
-        _write(path, content, False)
+        write_output(path, content)
         if path != "-":
             tell(f"Wrote {path}")
     if evaluation.best is None:

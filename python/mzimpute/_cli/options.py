@@ -13,6 +13,7 @@ from mzimpute._cli.messages import flag, with_flags
 from mzimpute._errors import OptionError
 from mzimpute._options import Option
 from mzimpute._registry import methods
+from mzimpute._runtime import MOST_THREADS
 
 if TYPE_CHECKING:
     from mzimpute._table import Table
@@ -96,11 +97,40 @@ def read_input(path: str, reading: dict[str, Any]) -> Table:
     """Read a command's input; "-" is standard input."""
     from mzimpute._io import read
 
+    if not path:
+        raise OptionError("INPUT needs the name of a file")
     if path != "-":
         return read(path, **reading)
     if sys.stdin is None or sys.stdin.isatty():
         raise click.UsageError("'-' reads a table from standard input, but nothing is piped in")
     return read(sys.stdin.buffer, name="standard input", **reading)
+
+
+def filter_options(callback: Callback) -> Callback:
+    """Give a command the flags that drop rare features, as the argument `filtering` for `read_filtered`."""
+    add = functools.partial(Flag, "Dropping rare features", default=None)
+    flags = [
+        add(
+            "--min-present",
+            metavar="SHARE",
+            type=click.FloatRange(0, 1),
+            help="First drop the features with a value in less than this share of the samples.",
+        ),
+        add("--group-wise/--no-group-wise", help="Whether reaching it in any one group is enough. By default it is."),
+    ]
+    return _bundled(callback, "filtering", flags, dict)
+
+
+def read_filtered(path: str, reading: dict[str, Any], filtering: dict[str, Any], tell: Callable[..., None]) -> Table:
+    """Read a command's input, drop its rare features if asked to, and tell what was done."""
+    from mzimpute._io.results import filtered, reading_lines
+
+    table = read_input(path, reading)
+    tell(*reading_lines(table))
+    if "min_present" in filtering:
+        table = filtered(table, **filtering)
+        tell(table.notes[-1].capitalize())
+    return table
 
 
 def run_options(callback: Callback) -> Callback:
@@ -109,7 +139,7 @@ def run_options(callback: Callback) -> Callback:
     flags = [
         add("--log/--no-log", help="Work on log2 values, or on them as given. By default raw values are logged."),
         add("--seed", type=int, metavar="N", help="The same seed gives the same result. Default: 0."),
-        add("--threads", type=int, metavar="N", help="By default one for each core."),
+        add("--threads", type=click.IntRange(1, MOST_THREADS), metavar="N", help="By default one for each core."),
     ]
     return _bundled(callback, "run", flags, dict)
 

@@ -15,7 +15,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now what writing to `path` would raise after all the work."""
     target = Path(path).expanduser()
     folder = Path(os.path.realpath(target)).parent
-    if target.is_dir():
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         code = errno.EISDIR
     elif target.exists():
         code = 0 if os.access(target, os.W_OK) else errno.EACCES
