@@ -163,12 +163,11 @@ for suffix in {SUFFIXES}:
 @on_posix
 def test_a_kill_during_writing_leaves_the_old_output(tmp_path):
     script = """
-from mzimpute._io import text
-def half_then_die(sink, piece):
-    sink._file.write(piece[: len(piece) // 2])
-    sink._file.flush()
+from mzimpute._io import writing
+def half_then_die(cells, dialect, widths, file):
+    cells.head(cells.height // 2).write_csv(file)
     os.kill(os.getpid(), 9)
-text._Sink.write = half_then_die
+writing.write_text = half_then_die
 table.write("out.csv")
 """
     assert run_on_old_output(script, tmp_path).returncode == -signal.SIGKILL

@@ -7,6 +7,8 @@ as it came. Separators and line breaks inside quotes are swapped for stand-ins f
 from __future__ import annotations
 
 import codecs
+import io
+import os
 import re
 import statistics
 from collections import Counter
@@ -209,17 +211,24 @@ def quoted(cells: pl.Series, separator: str) -> pl.Series:
 
 def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, file: IO[bytes]) -> None:
     """Write cells that are quoted already. Rows end at their `widths` unless they hold more."""
-    sink: Any = _Sink(file, dialect, widths, cells.height)
+    # Polars writes to a file's descriptor faster than through Python, if nothing has to be changed on the way.
+    is_plain = widths is None and dialect == Dialect(dialect.separator, dialect.newline)
+    is_direct = is_plain and type(file) is io.BufferedWriter and os.name == "posix"  # where its codes are errno's
+    sink = _Sink(file, dialect, widths, cells.height)
+    target: Any = file if is_direct else sink
+    if is_direct:
+        file.flush()
     try:
         cells.write_csv(
-            sink,
+            target,
             include_header=False,
             separator=dialect.separator,
             line_terminator=dialect.newline,
             quote_style="never",
         )
     except (OSError, pl.exceptions.PolarsError) as error:
-        raise sink.failure or error from None
+        code = re.search(r"\(os error (\d+)\)", str(error))
+        raise sink.failure or (OSError(int(code[1]), os.strerror(int(code[1]))) if code else error) from None
     if sink.failure:
         raise sink.failure
 
