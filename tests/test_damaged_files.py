@@ -80,3 +80,11 @@ def test_a_decoder_that_aborts_takes_only_its_own_process(monkeypatch):
     monkeypatch.setattr("mzimpute._io.columnar._DECODER", "import os; os.abort()")
     with pytest.raises(mz.DataError, match="Parquet file is damaged"):
         mz.read(b"PAR1\x15" + bytes(50))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs resource limits")
+def test_a_decoder_that_never_ends_is_stopped(monkeypatch):
+    monkeypatch.setattr("mzimpute._io.hdf5._REHEARSAL", "while True: pass")
+    monkeypatch.setattr("mzimpute._io.child._LEAST_SECONDS", 1)
+    with pytest.raises(mz.DataError, match="crashed or did not end"):
+        mz.read(b"\x89HDF" + bytes(50))

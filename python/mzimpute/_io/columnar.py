@@ -7,23 +7,18 @@ the file, and hands back an Arrow stream that is known to be sound.
 from __future__ import annotations
 
 import io
-import json
-import os
 import subprocess
-import sys
 
 import polars as pl
 
 from mzimpute._errors import DataError
+from mzimpute._io.child import run_on
 from mzimpute._io.grid import Grid
 from mzimpute._io.source import Source
 
 # Answers with a line that gives the shape, and then the table unless it has too many cells.
 _DECODER = """
-import io, json, sys
-sys.path[:] = json.loads(sys.argv[1])
 import polars as pl
-data = sys.stdin.buffer.read()
 if data.startswith(b"PAR1"):
     scan = pl.scan_parquet(io.BytesIO(data))
 else:
@@ -31,7 +26,7 @@ else:
 shape = scan.select(pl.len()).collect().item(), len(scan.collect_schema())
 answer = io.BytesIO()
 answer.write(b"%d %d\\n" % shape)
-if shape[0] * shape[1] <= int(sys.argv[2]):
+if shape[0] * shape[1] <= max_bytes // 8:
     scan.collect().write_ipc_stream(answer)
 sys.stdout.buffer.write(answer.getbuffer())
 """
@@ -48,14 +43,12 @@ def read_columnar(source: Source) -> Grid:
 
 
 def _decoded(source: Source) -> pl.DataFrame:
-    data = source.data
-    if not os.path.basename(sys.executable or "").lower().startswith("python"):  # embedded: there is none to start
+    answer = run_on(source, _DECODER)
+    if answer is None:
         readers = {b"PAR1": pl.read_parquet, b"ARRO": pl.read_ipc}
-        frame: pl.DataFrame = readers.get(data[:4], pl.read_ipc_stream)(io.BytesIO(data))
+        frame: pl.DataFrame = readers.get(source.content[:4], pl.read_ipc_stream)(io.BytesIO(source.data))
         source.limits.check_cells(*frame.shape)
         return frame
-    path = json.dumps([os.fspath(entry) for entry in sys.path])
-    command = [sys.executable, "-I", "-c", _DECODER, path, str(source.limits.max_bytes // 8)]
-    shape, _, stream = subprocess.run(command, input=data, capture_output=True, check=True).stdout.partition(b"\n")
+    shape, _, stream = answer.partition(b"\n")
     source.limits.check_cells(*map(int, shape.split()))
     return pl.read_ipc_stream(stream)

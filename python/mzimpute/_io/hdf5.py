@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import posixpath
+import subprocess
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ import polars as pl
 
 from mzimpute._errors import DataError, MzimputeError, OptionError, import_extra
 from mzimpute._io import vocabulary as known
+from mzimpute._io.child import run_on
 from mzimpute._io.grid import unique_names
 from mzimpute._io.layout import Layout, Request, choose
 from mzimpute._io.numbers import Numbers
@@ -23,12 +25,32 @@ from mzimpute._io.source import Kind, Source
 if TYPE_CHECKING:
     from mzimpute._table import Table
 
+# Touches all that `read` and `write` will. Ordinary errors are left for them; only a crash or a hang counts.
+_REHEARSAL = """
+import h5py
+def touch(name, item):
+    global max_bytes
+    for key in item.attrs:
+        with contextlib.suppress(Exception):
+            item.attrs[key]
+    with contextlib.suppress(Exception):
+        if isinstance(item, h5py.Dataset) and not (item.is_virtual or item.external):
+            max_bytes -= item.nbytes
+            if max_bytes >= 0:
+                cells = item[()]
+                if item.ndim == 2:
+                    item[...] = cells
+with contextlib.suppress(Exception), h5py.File(io.BytesIO(data), "r+") as file:
+    touch("/", file)
+    file.visititems(touch)
+"""
+
 
 @contextmanager
-def _opened(data: bytes) -> Iterator[Any]:
+def _opened(buffer: IO[bytes], mode: str = "r") -> Iterator[Any]:
     h5py = import_extra("h5py", "anndata")
     try:
-        with h5py.File(io.BytesIO(data)) as file, warnings.catch_warnings():
+        with h5py.File(buffer, mode) as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # anndata's, about repeated names and old files
             yield file
     except (MzimputeError, MemoryError):
@@ -53,11 +75,18 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
     """The origin's values are the array of the numbers, which are features x samples."""
     if request.columns is not None or request.long is not None:
         raise OptionError("an HDF5 file has no columns to choose: quantity=NAME takes a layer or dataset")
-    with _opened(source.data) as file:
+    import_extra("h5py", "anndata")
+    try:
+        run_on(source, _REHEARSAL)
+    except subprocess.CalledProcessError:
+        raise DataError("the HDF5 file is damaged: reading it crashed or did not end") from None
+    with _opened(io.BytesIO(source.data)) as file:
         datasets = _datasets(file)
         source.limits.check_bytes(sum(item.nbytes for item in datasets.values() if item.shape is not None))
         is_anndata = "obs" in file and "var" in file
-        layout, array, facts = (_from_anndata if is_anndata else _from_matrix)(file, datasets, source, request)
+        layout, array, facts = (
+            _from_anndata(file, source, request) if is_anndata else _from_matrix(datasets, source, request)
+        )
     if array.size == 0 or array.dtype.kind not in "fiu":
         raise DataError(f"{layout.quantity!r} holds no numbers: it is {array.shape} of {array.dtype}")
     numbers = Numbers.of(np.array(array if layout.features == "rows" else array.T, np.float64, order="C"))
@@ -68,7 +97,7 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
     return origin, numbers
 
 
-def _from_anndata(file: Any, _: dict[str, Any], source: Source, request: Request) -> tuple[Layout, Any, pl.DataFrame]:
+def _from_anndata(file: Any, source: Source, request: Request) -> tuple[Layout, Any, pl.DataFrame]:
     if request.features == "rows":
         raise OptionError("an AnnData file has its features in columns")
     data = _read_anndata(file)
@@ -101,7 +130,7 @@ def _words(column: Any) -> list[str]:
     return ["" if absent else str(cell) for cell, absent in zip(column, column.isna(), strict=True)]
 
 
-def _from_matrix(_: Any, datasets: dict[str, Any], source: Source, request: Request) -> tuple[Layout, Any, None]:
+def _from_matrix(datasets: dict[str, Any], source: Source, request: Request) -> tuple[Layout, Any, None]:
     matrices = [name for name, item in datasets.items() if item.ndim == 2 and item.dtype.kind in "fiu"]
     if not matrices:
         raise DataError("the HDF5 file holds no numeric dataset of 2 dimensions")
@@ -171,7 +200,7 @@ def _anndata_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
                 obs["group"] = pandas.Categorical(table.groups)
             data = anndata.AnnData(np.ascontiguousarray(values.T), obs, var)
         else:
-            with _opened(origin.document) as stored:
+            with _opened(io.BytesIO(origin.document)) as stored:
                 data = _read_anndata(stored)
             data = data if table._kept is None else data[:, table._kept].copy()
             if origin.part == "X":
@@ -195,7 +224,7 @@ def _matrix_bytes(table: Table, origin: Origin | None, values: Any) -> bytes:
             file.create_dataset("sample_ids", data=table.sample_ids, dtype=h5py.string_dtype())
         return buffer.getvalue()
     buffer = io.BytesIO(origin.document)
-    with h5py.File(buffer, "r+") as file:
+    with _opened(buffer, "r+") as file:
         old = file[origin.part]
         values = _with_gaps_as_stored(values, old[()])
         if old.dtype == np.float64:
