@@ -208,6 +208,12 @@ def test_facts_about_samples_in_rows_are_no_features(arguments):
     assert_array_equal(table.values, values)
 
 
+def test_a_protein_named_like_a_fact_is_a_feature():
+    rows, values = samples_in_rows("Sample")
+    rows[0][1], rows[0][-1] = "Sex hormone-binding globulin", "Age-related protein 2"
+    assert_array_equal(mz.read(as_text(rows)).values, values)
+
+
 def test_rows_of_numbers_below_the_header_may_be_labels():
     rows, values = samples_in_rows("Sample")
     labels = [["m/z", *range(100, 112)], ["LOD", *[0.1] * 12]]
@@ -275,6 +281,11 @@ def test_long_tables():
 def test_the_values_of_a_long_table_may_have_a_longer_name(value):
     table = mz.read(as_text([["analyte", "sample", "group", value, "p value"], *([*row, 0.5] for row in LONG)]))
     assert_array_equal(table.values, VALUES)
+
+
+def test_repeated_ids_do_not_make_a_wide_table_long():
+    rows = wide({"Metabolite": "M", "Class": "acid", "Abundance": "{}"}, "{}")
+    assert_array_equal(mz.read(as_text(rows)).values, VALUES)
 
 
 def test_several_columns_of_a_long_table_may_name_a_feature_or_sample():

@@ -19,7 +19,7 @@ _FEATURES_BEGIN = 3
 
 def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
     """A whole name counts anywhere. A word of it, or small whole numbers, count only at the two ends."""
-    facts = {column for column in columns if is_named(header[column], known.SAMPLE_FACT)}
+    facts = {column for column in columns if is_named(header[column], known.SAMPLE_COLUMN)}
     if len(columns) < 2:
         return facts
     values = rough_numbers(grid, some_rows(rows, len(columns)), columns)
@@ -33,7 +33,11 @@ def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequ
     series = in_series(header, columns)
 
     def is_worded(column: int) -> bool:
-        return column in facts or bool(re.search(rf"\b({known.SAMPLE_FACT_WORD})\b", words(header[column])))
+        name = words(header[column])
+        is_molecule = re.search(r"\b(binding|acid|protein( \w{1,3})?$)", name)  # sex hormone-binding globulin
+        return column in facts or bool(re.search(rf"\b({known.SAMPLE_FACT_WORD})\b", name) and not is_molecule)
+
+    complete = set(np.compress(~np.isnan(values).any(axis=0), columns).tolist())
 
     found = set(facts)
     for side in (columns, columns[::-1]):
@@ -42,7 +46,7 @@ def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequ
             if column in series or len(unknown) == _FEATURES_BEGIN:
                 break
             if is_worded(column) and (not unknown or position < len(side) / 2):
-                found.update([*unknown, column])
+                found.update([*complete.intersection(unknown), column])
                 unknown = []
             elif column in odd and not unknown:
                 found.add(column)

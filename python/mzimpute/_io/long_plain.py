@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from mzimpute._io import vocabulary as known
-from mzimpute._io.columns import numeric_columns
+from mzimpute._io.columns import named_annotations, numeric_columns
 from mzimpute._io.formats import Long
 from mzimpute._io.grid import Grid
 from mzimpute._io.layout import Layout, Request, choose
@@ -43,7 +43,8 @@ def plain_report(grid: Grid, layout: Layout, request: Request) -> Report | None:
 
 def _guess(grid: Grid, layout: Layout) -> tuple[list[str], list[str], list[str]] | None:
     header, rows = layout.header, layout.rows
-    numeric = [header[column] for column in numeric_columns(grid, header, rows, range(grid.width))]
+    columns = numeric_columns(grid, header, rows, range(grid.width))
+    numeric = [header[column] for column in columns]
     texts = [name for name in header if name and name not in numeric]
     values = [name for name in numeric if is_named(name, known.VALUE)]
     if not values and len(numeric) == 1 and len(texts) == 2:
@@ -71,7 +72,12 @@ def _guess(grid: Grid, layout: Layout) -> tuple[list[str], list[str], list[str]]
                 feature.append(name)
             elif is_named(name, _OF_SAMPLE):
                 sample.append(name)
-    return (feature, sample, values) if is_sure or distinct(*feature, *sample) == len(rows) else None
+    is_unique = distinct(*feature, *sample) == len(rows)
+    # Several further columns of numbers are the samples or features of a wide table whose ids happen to repeat.
+    further = set(numeric).difference(names, values, (header[c] for c in named_annotations(header, columns)))
+    if len(further) >= 3 and not (is_unique and is_named(sample[0], known.SAMPLE)):
+        return None
+    return (feature, sample, values) if is_sure or is_unique else None
 
 
 def _pairs(keys: list[str], is_sure: bool) -> list[tuple[str, str]]:

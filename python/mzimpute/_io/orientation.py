@@ -74,7 +74,7 @@ def _are_runs(names: list[str]) -> bool:
 def _weigh(grid: Grid, layout: Layout, numeric: list[int]) -> _Evidence:
     header, rows = layout.header, layout.rows
     named = named_annotations(header, numeric)
-    measured = [c for c in numeric if c not in named and not is_named(header[c], known.SAMPLE_FACT)] or numeric
+    measured = [c for c in numeric if c not in named and not is_named(header[c], known.SAMPLE_COLUMN)] or numeric
     # Annotations of unknown names would pass for features that differ in level.
     odd = strangers(grid, header, rows, measured)
     if odd and (without := _levels(grid, layout, [column for column in measured if column not in odd])).says_rows:

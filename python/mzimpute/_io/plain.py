@@ -58,7 +58,8 @@ def find_header(grid: Grid) -> Layout:
         name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
         if is_named(head[start][first_filled], known.FEATURE) and (kinds[row, numeric] == NUMBER).any():
             may_be_gene = name.isupper() and not filled[start + 1 : row].any()  # AGE
-            return is_named(name, rf"{known.GROUP}|batch|(injection |run )?order" if may_be_gene else known.SAMPLE_FACT)
+            facts = "batch" if may_be_gene else known.ONLY_OF_SAMPLES
+            return is_named(name, rf"{known.GROUP}|(injection |run )?order|{facts}")
         if not filled[row] or is_named(name, _LABELS) or name.startswith("#!"):
             return True
         if (kinds[row, numeric] == NUMBER).any():

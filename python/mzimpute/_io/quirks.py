@@ -28,8 +28,11 @@ def msdial(grid: Grid, layout: Layout) -> None:
     statistics = [column for column in layout.columns if any(row[column] in ("Average", "Stdev") for row in rows)]
     if not statistics:  # the row that says so was removed
         classes = next((n for n in range(len(names) // 3, 0, -1) if names[-2 * n : -n] == names[-n:]), 0)
-        is_distinct = len(set(names[: -2 * classes])) == len(names) - 2 * classes  # else samples share their names
-        statistics = layout.columns[-2 * classes :] if classes and is_distinct else []
+        if classes:
+            values = np.nan_to_num(rough_numbers(grid, layout.rows[:500], layout.columns))
+            # Unlike a sample that was injected twice, a statistic never exceeds all the samples, but for rounding.
+            if (values[:, -2 * classes :].max(axis=1) <= values[:, : -2 * classes].max(axis=1) + 1).all():
+                statistics = layout.columns[-2 * classes :]
     _set_aside(layout, statistics, "class averages and deviations")
 
 

@@ -40,13 +40,15 @@ SAMPLE_FACT = (
     r"|(bio ?|tech ?)?rep(licate)?"
     rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
     r"|time( ?point)?( [a-z]{1,4})?|days?|weeks?|visit|date|dose|dilution( factor)?|site|tissue|status|outcome|qc|id"
-    r"|index|total|sum|tic|total (area|intensity|signal|protein)|y|target"
+    r"|index|total|sum|tic"
 )
+# The same, and names that a feature may have as well if they head a row.
+SAMPLE_COLUMN = rf"{SAMPLE_FACT}|total (area|intensity|signal|protein)|y|target"
 # Words of such facts, for columns that stand before or after all the features.
 SAMPLE_FACT_WORD = (
-    r"age|sex|gender|bmi|batch|order|plate|well|vial|box|cage|position|injection|run|volume|weight|height|dilution"
+    r"age|sex|gender|bmi|batch|order|plate|well|vial|cage|position|injection|run|volume|weight|height|dilution"
     r"|time(point)?|date|years?|months?|weeks?|days?|hours?|visit|count|number|nr|e?id|idx|index|bar ?code|attribute"
-    r"|sample|subject|patient|group|replicate|info|protein conc(entration)?"
+    r"|sample|subject|patient|replicate|info|protein conc(entration)?"
 )
 # Facts that no table of features in rows has a column for.
 ONLY_OF_SAMPLES = r"age( y| years?)?|sex|gender|bmi|batch|(injection|run) order|diagnosis"
