@@ -16,7 +16,7 @@ import polars as pl
 from mzimpute._errors import DataError, MzimputeError, OptionError, import_extra
 from mzimpute._io import vocabulary as known
 from mzimpute._io.child import run_on
-from mzimpute._io.grid import unique_names
+from mzimpute._io.grid import frame_of
 from mzimpute._io.layout import Layout, Request, choose
 from mzimpute._io.numbers import Numbers
 from mzimpute._io.origin import Origin
@@ -117,8 +117,7 @@ def _from_anndata(file: Any, source: Source, request: Request) -> tuple[Layout, 
     for _, column in data.var.items():
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
         columns.append(pl.Series(column.to_numpy()) if is_plain else pl.Series(_words(column), dtype=pl.String))
-    names = unique_names(["feature", *map(str, data.var.columns)])
-    return layout, np.asarray(array), pl.DataFrame(dict(zip(names, columns, strict=True)))
+    return layout, np.asarray(array), frame_of(["feature", *map(str, data.var.columns)], columns)
 
 
 def _read_anndata(file: Any) -> Any:

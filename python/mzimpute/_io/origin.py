@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from mzimpute._io.grid import Grid, unique_names
+from mzimpute._io.grid import Grid, frame_of
 from mzimpute._io.layout import Layout
 from mzimpute._io.source import Kind
 from mzimpute._method import Floats
@@ -57,7 +57,7 @@ class Origin:
             others = [c for c in layout.other_columns if layout.header[c] or not grid.blank(layout.rows, [c]).all()]
             names = [layout.header[c] or ("feature" if c == layout.id_column else f"column {c + 1}") for c in others]
             columns = [annotation(grid, layout, column) for column in others]
-        return pl.DataFrame([column.alias(name) for name, column in zip(unique_names(names), columns, strict=True)])
+        return frame_of(names, columns)
 
 
 def annotation(grid: Grid, layout: Layout, column: int) -> pl.Series:

@@ -15,7 +15,7 @@ import polars as pl
 from mzimpute._errors import DataError, OptionError, import_extra
 from mzimpute._io import excel, hdf5
 from mzimpute._io.atomic import atomic, same_file
-from mzimpute._io.grid import Dialect, Grid, as_text, unique_names
+from mzimpute._io.grid import Dialect, Grid, as_text, frame_of
 from mzimpute._io.layout import Layout
 from mzimpute._io.origin import Origin, annotation
 from mzimpute._io.parallel import in_parts
@@ -210,10 +210,6 @@ def _typed_frame(grid: Grid, layout: Layout, edit: Edit) -> pl.DataFrame:
             continue
         names.append(layout.header[column] or ("id" if column == layout.id_column else f"column {column + 1}"))
     return frame_of(names, columns).filter(pl.Series(edit.rows[layout.rows]))
-
-
-def frame_of(names: Sequence[str], columns: Sequence[pl.Series]) -> pl.DataFrame:
-    return pl.DataFrame([column.alias(name) for name, column in zip(unique_names(names), columns, strict=True)])
 
 
 def matrix_frame(id_name: str, ids: Sequence[str], names: Sequence[str], values: Floats) -> pl.DataFrame:
