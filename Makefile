@@ -3,10 +3,11 @@ OLDEST ?= python3.10
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+RUST_TESTS := --locked --release --config .ci/rust-tests.toml
 export PYO3_PYTHON := $(BIN)/python
 export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: help install demo test lint format bench dist test-wheel test-dist test-oldest
+.PHONY: help install demo test lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -33,15 +34,19 @@ demo: install ## Install, and impute the example table into build/filled.csv
 	$(BIN)/mzimpute impute python/mzimpute/data/example.csv -o build/filled.csv
 
 test: $(VENV)/.developer install ## Run the Rust and Python tests, and the Rust example
-	cargo test --locked --package mzimpute-core
-	cargo run --locked --package mzimpute-core --example embed
+	cargo test $(RUST_TESTS) --lib
+	cargo run $(RUST_TESTS) --config profile.release.package.mzimpute-core.opt-level=0 --example embed
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -ra
 
-lint: $(VENV)/.developer install ## Check format, lints, types and stubs
+lint: lint-python lint-rust ## Check format, lints, types and stubs
+
+lint-python: $(VENV)/.developer install
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest mzimpute._core --mypy-config-file pyproject.toml
+
+lint-rust: $(VENV)/.tools
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
@@ -58,13 +63,13 @@ dist: $(VENV)/.tools ## Build the wheel and the sdist into dist/
 	$(BIN)/maturin build --release --locked --out dist
 	$(BIN)/maturin sdist --out dist
 
-test-wheel: dist ## Install the wheel in a clean environment and run the main job; package the crate
+test-wheel: dist ## Install the wheel in a clean environment and run the main job
 	$(BIN)/python .ci/check_install.py dist/*.whl
-	cargo package --locked --allow-dirty --package mzimpute-core
 
-test-dist: test-wheel ## The same from the sdist and from git, which each compile from scratch
+test-dist: test-wheel ## The same from the sdist and from git, and package the crate; each compiles from scratch
 	$(BIN)/python .ci/check_install.py dist/*.tar.gz
 	$(BIN)/python .ci/check_install.py git+file://$(CURDIR)
+	cargo package --locked --allow-dirty --package mzimpute-core
 
 test-oldest: dist ## Test the wheel on the lowest dependency versions allowed; OLDEST names a Python 3.10
 	$(BIN)/python -m pip install --quiet uv

@@ -10,7 +10,7 @@ from harness import block_table, required_options, seconds_or_cancelled
 
 SHAPES = [(400, 50), (4000, 12), (5000, 200), (1200, 1100)]
 MISSING = [0.05, 0.15, 0.5]
-PATIENCE = 60.0
+PATIENCE = 20.0
 
 
 def main(methods: list[str]) -> None:

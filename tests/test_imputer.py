@@ -156,10 +156,10 @@ def test_the_log_is_learnt_at_fit():
         fitted.transform(np.nan_to_num(small))
 
 
-def test_a_stored_imputer_of_another_format_is_refused(monkeypatch):
+def test_a_stored_imputer_of_a_later_format_is_refused(monkeypatch):
     stored = pickle.dumps(mz.Imputer("mean").fit(TRAINING))
-    monkeypatch.setattr(_imputer, "_STATE_VERSION", 99)
-    with pytest.raises(mz.DataError, match="reads format 99: fit it again"):
+    monkeypatch.setattr(_imputer, "_STATE_VERSION", 0)
+    with pytest.raises(mz.DataError, match="reads format 0: fit it again"):
         pickle.loads(stored)
 
 

@@ -73,6 +73,7 @@ def test_mle_with_too_few_observations_shrinks_and_still_beats_the_mean(shape, a
     truth, table = hidden_at_random(*shape)
     result = mz.impute_detailed(table, "mle", along=along, draw=False)
     assert result.options["shrinkage"] == pytest.approx(max(shape) / sum(shape))
+    assert result.options["tolerance"] == pytest.approx(0.1 / np.sqrt(min(shape)))
     assert "singular or nearly so" in result.notes[0]
     assert error(result.data, truth) < 0.85 * error(mz.impute(table, "mean"), truth)
 

@@ -135,6 +135,7 @@ def test_auto_sends_each_gap_where_the_classifier_puts_it():
         ({"mar": "knn_tn", "mar_options": {"lod": [1, 2]}}, "mar: lod has 2 values"),
         ({"along": [1, 2, 1]}, "one for mar and one for mnar"),
         ({"along": "rows"}, "along must be"),
+        ({"along": [[1], 2]}, "mar: along must be"),
     ],
 )
 def test_bad_options_name_their_cause(options, message):

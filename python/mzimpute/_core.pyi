@@ -49,7 +49,13 @@ def draw_new_samples(
     runner: Runner, values: _Floats, mean: _Floats, sd: _Floats, upper: _Floats, along: str
 ) -> _Fill: ...
 def mle(
-    runner: Runner, values: _Floats, draw: bool, shrinkage: float | None, tolerance: float, max_steps: int, along: str
+    runner: Runner,
+    values: _Floats,
+    draw: bool,
+    shrinkage: float | None,
+    tolerance: float | None,
+    max_steps: int,
+    along: str,
 ) -> _Fill: ...
 def bpca(
     runner: Runner, values: _Floats, components: int | None, tolerance: float, max_steps: int, along: str

@@ -10,7 +10,7 @@ import numpy as np
 from mzimpute._arguments import number, opened
 from mzimpute._containers import Features, Unwrapped
 from mzimpute._errors import DataError, counted
-from mzimpute._runtime import _someone_is_watching
+from mzimpute._runtime import someone_is_watching
 
 Data = TypeVar("Data")
 
@@ -93,7 +93,7 @@ def filter_features(
         raise DataError(f"every feature is {reason}; the fullest reaches {100 * share.max():.4g}%. Lower min_present")
     ids = range(len(keep)) if table.feature_ids is None else table.feature_ids
     dropped = [ids[index] for index in np.flatnonzero(~keep).tolist()]
-    if verbose or (verbose is None and _someone_is_watching()):
+    if verbose or (verbose is None and someone_is_watching()):
         print(_message(table, dropped, reason), file=sys.stderr)
     kept = table.keep_features(keep)
     return (kept, dropped) if return_dropped else kept

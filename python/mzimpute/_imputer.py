@@ -18,9 +18,10 @@ from mzimpute._method import Floats, Learner, Mask, Method
 from mzimpute._prepare import Log, Prepared, prepare
 from mzimpute._registry import DEFAULT_METHOD, MethodLike, methods, resolve
 from mzimpute._runtime import Progress, Runtime, reporting
-from mzimpute._solve import _lines_to_keep, subset, working_options
+from mzimpute._solve import lines_to_keep, subset, working_options
 
-# Raise it whenever this class or any `Learner` changes what it stores, or what that means.
+# Raise it whenever this class or any `Learner` changes what it stores, or what that means, and migrate
+# the earlier format in `__setstate__`.
 _STATE_VERSION = 1
 
 
@@ -108,7 +109,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             problem = prepared.problem
             if not prepared.survey.per_sample.any():
                 raise DataError("the training samples have no value at all")
-            keep = _lines_to_keep(method, options, prepared.survey)[0], prepared.survey.per_sample > 0
+            keep = lines_to_keep(method, options, prepared.survey)[0], prepared.survey.per_sample > 0
             known, working = subset(method, problem, working_options(method, problem, options), keep)
             try:
                 state = _learner(method).learn(known, working)
@@ -199,7 +200,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version, release = state.pop("_stored_by")
-        if version != _STATE_VERSION and "_learnt" in state:
+        if version > _STATE_VERSION and "_learnt" in state:
             raise DataError(
                 f"this Imputer was stored by mzimpute {release} in format {version}, but mzimpute {_core.__version__} "
                 f"reads format {_STATE_VERSION}: fit it again, or install mzimpute=={release}"

@@ -83,11 +83,11 @@ def resolve(method: MethodLike, given: Options) -> tuple[Method, dict[str, Any]]
         elif entry._takes_any_option:
             options[name] = value
         else:
-            raise unknown(f"{entry.name} option", name, [*options, *_COMMON_ARGUMENTS])
+            raise unknown(f"{entry.name} option", name, [*options, *COMMON_ARGUMENTS])
     return entry, options
 
 
-_COMMON_ARGUMENTS = ("features", "layer", "log", "zero_is_missing", "groups", "seed", "threads", "progress")
+COMMON_ARGUMENTS = ("features", "layer", "log", "zero_is_missing", "groups", "seed", "threads", "progress")
 
 # Aliases that stand for a method with an option set.
 _IMPLIED_OPTIONS: dict[str, Options] = {"mle2": {"draw": False}}

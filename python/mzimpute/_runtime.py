@@ -76,7 +76,7 @@ def reporting(progress: Progress, title: str) -> Iterator[Report | None]:
         progress(1.0)
     elif progress not in (None, True, False):
         raise OptionError(f"progress must be None, True, False or a function, got {progress!r}")
-    elif progress or (progress is None and _someone_is_watching()):
+    elif progress or (progress is None and someone_is_watching()):
         bar = _Bar(title, asked=bool(progress))
         try:
             yield bar.show
@@ -87,7 +87,7 @@ def reporting(progress: Progress, title: str) -> Iterator[Report | None]:
         yield None
 
 
-def _someone_is_watching() -> bool:
+def someone_is_watching() -> bool:
     with suppress(AttributeError, ValueError):  # standard error may be absent or closed
         return "ipykernel" in sys.modules or sys.stderr.isatty()
     return False

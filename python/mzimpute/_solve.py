@@ -10,6 +10,8 @@ import numpy as np
 from mzimpute._errors import NOUNS, LineError, OptionError, counted
 from mzimpute._method import Fill, Floats, Mask, Method, Options, Problem, Survey
 
+EMPTY_LINES = "no value at all"
+
 
 def solve(method: Method, problem: Problem, options: Options, survey: Survey | None = None) -> Fill:
     """Fill `problem` with resolved `options`. Methods that combine others call this for each of them.
@@ -18,7 +20,7 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
     """
     options = working_options(method, problem, options)
     survey = survey or Survey.of(problem.values, problem.runtime)
-    keep = _lines_to_keep(method, options, survey)
+    keep = lines_to_keep(method, options, survey)
     if keep[0].all() and keep[1].all():
         return method._fill(problem, options)
 
@@ -29,11 +31,15 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
             raise LineError(error.axis, int(np.flatnonzero(keep[error.axis])[error.index]), error.problem) from None
     else:
         fill = Fill(problem.values.copy())
-    empty = {noun: int((~kept).sum()) for noun, kept in zip(NOUNS, keep, strict=True)}
-    subject = " and ".join(counted(count, noun) for noun, count in empty.items() if count)
-    has, stays = ("has", "stays") if sum(empty.values()) == 1 else ("have", "stay")
-    fill.warnings.insert(0, f"{subject} {has} no value at all and {stays} missing")
+    fill.warnings.insert(0, stay_missing([int((~kept).sum()) for kept in keep]))
     return fill
+
+
+def stay_missing(counts: list[int]) -> str:
+    """Word the warning for so many empty features and samples."""
+    subject = " and ".join(counted(count, noun) for count, noun in zip(counts, NOUNS, strict=True) if count)
+    has, stays = ("has", "stays") if sum(counts) == 1 else ("have", "stay")
+    return f"{subject} {has} {EMPTY_LINES} and {stays} missing"
 
 
 def working_options(method: Method, problem: Problem, options: Options) -> dict[str, Any]:
@@ -66,7 +72,8 @@ def subset(method: Method, problem: Problem, options: Options, keep: tuple[Mask,
     return replace(problem, values=np.ascontiguousarray(values), groups=groups), options
 
 
-def _lines_to_keep(method: Method, options: Options, survey: Survey) -> tuple[Mask, Mask]:
+def lines_to_keep(method: Method, options: Options, survey: Survey) -> tuple[Mask, Mask]:
+    """The features and the samples that the method gets to see."""
     needs = options.get("along") if method._needs == "along" else method._needs
     return (
         (survey.per_feature > 0) | (needs not in ("both", "features")),

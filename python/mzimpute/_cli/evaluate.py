@@ -9,7 +9,7 @@ import click
 
 import mzimpute as mz
 from mzimpute._cli.messages import printable, say
-from mzimpute._cli.options import Command, _value, filter_options, read_filtered, reading_options, run_options
+from mzimpute._cli.options import Command, filter_options, parsed_value, read_filtered, reading_options, run_options
 from mzimpute._cli.outputs import check_paths, write_output
 from mzimpute._errors import OptionError
 
@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Hide values in INPUT ('-' for standard input), let each method fill them, and print the ranking."""
     tell = (lambda *lines: None) if quiet else say
-    entries = [_entry(part) for text in methods for part in re.split(r",\s*(?=[A-Za-z])", text)]
+    entries = [method_entry(part) for text in methods for part in re.split(r",\s*(?=[A-Za-z])", text)]
     if output not in (None, "-") and not str(output).lower().endswith((".csv", ".tsv")):
         raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
     paths = {name: path for name, path in (("output", output), ("report", report)) if path is not None}
@@ -77,7 +77,7 @@ def command(
         table,
         entries or None,
         scenarios=None if scenarios is None else [name.strip() for name in scenarios.split(",")],
-        levels=None if levels is None else _value(levels),
+        levels=None if levels is None else parsed_value(levels),
         progress=False if quiet else None,
         **design,
         **run,
@@ -100,10 +100,10 @@ def command(
         raise mz.DataError("no method could be scored")
 
 
-def _entry(text: str) -> tuple[str, dict[str, Any]]:
+def method_entry(text: str) -> tuple[str, dict[str, Any]]:
     method, *settings = text.split(":")
     pairs = [setting.partition("=") for setting in settings]
     if not all(name and sign for name, sign, _ in pairs):
         raise OptionError(f"a method's options are written NAME:OPTION=VALUE:OPTION=VALUE, got {text!r}")
-    options = {name.replace("-", "_"): _value(value) for name, _, value in pairs}
+    options = {name.replace("-", "_"): parsed_value(value) for name, _, value in pairs}
     return method, options

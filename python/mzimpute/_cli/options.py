@@ -168,7 +168,7 @@ def method_options(callback: Callback) -> Callback:
             raise OptionError("--set takes NAME=VALUE")
         texts = {name.removeprefix("option_"): value for name, value in given.items()}
         texts.update({name.replace("-", "_"): value for name, _, value in pairs})
-        return {name: _value(text) for name, text in texts.items()}
+        return {name: parsed_value(text) for name, text in texts.items()}
 
     return _bundled(callback, "options", flags, gather)
 
@@ -179,7 +179,7 @@ def metavar(option: Option) -> str:
     return {int: "N", float: "X", str: "NAME"}.get(option.type, "VALUE")
 
 
-def _value(text: str | bool) -> Any:
+def parsed_value(text: str | bool) -> Any:
     """Text as the number, truth value, list or JSON object that it spells. The registry checks it afterwards."""
     import json
 
@@ -193,4 +193,4 @@ def _value(text: str | bool) -> Any:
             return convert(text)
         except ValueError:
             continue
-    return [_value(part.strip()) for part in text.split(",")] if "," in text else text
+    return [parsed_value(part.strip()) for part in text.split(",")] if "," in text else text

@@ -22,7 +22,7 @@ def _mle(problem: Problem, options: Options) -> Fill:
     features, samples = problem.values.shape
     direction = {"along": options["along"] or ("samples" if features < samples else "features")}
     fill = _fit(_core.mle, "shrinkage", problem, {**options, **direction})
-    fill.options.update(direction)
+    fill.options.update(direction, tolerance=fill.details.pop("tolerance"))
     return fill
 
 
@@ -30,7 +30,7 @@ def _components(default: int | None, meaning: str) -> Option:
     return Option("components", int, default, meaning, minimum=1, aliases=("nPcs",))
 
 
-def _stopping(tolerance: float, meaning: str, steps: int, r_names: tuple[str, str]) -> tuple[Option, Option]:
+def _stopping(tolerance: float | None, meaning: str, steps: int, r_names: tuple[str, str]) -> tuple[Option, Option]:
     return (
         Option("tolerance", float, tolerance, meaning, minimum=0, aliases=r_names[:1]),
         Option("max_steps", int, steps, "The most steps.", minimum=1, aliases=r_names[1:]),
@@ -82,7 +82,13 @@ METHODS: tuple[Method, ...] = (
                 minimum=0,
                 maximum=1,
             ),
-            *_stopping(1e-4, "Stop when no standardised parameter moves more.", 1000, ("criterion", "maxits")),
+            *_stopping(
+                None,
+                "Stop when no standardised parameter moves more; by default 0.0001, or "
+                "0.1 / sqrt(observations) with shrinkage.",
+                1000,
+                ("criterion", "maxits"),
+            ),
             along(None, "Whether features or samples are the observations; by default the longer side."),
         ),
         aliases=("MLE2",),

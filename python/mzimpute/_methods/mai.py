@@ -9,7 +9,7 @@ import numpy as np
 
 from mzimpute._errors import LineError, OptionError
 from mzimpute._method import Fill, Learner, Method, Options, Problem
-from mzimpute._methods.mixed import _fill_side, _logged, _Side, _wants_log
+from mzimpute._methods.sides import Side, fill_side, logged, wants_log
 from mzimpute._options import Option
 from mzimpute._solve import working_options
 
@@ -22,8 +22,8 @@ _PAPER_COMPONENTS = 2
 _STAGES = (0.3, 0.9, 1.0)
 
 
-def _side(key: str, problem: Problem, options: Options) -> _Side:
-    side = _Side.of(key, problem, {**options, "along": None})
+def _side(key: str, problem: Problem, options: Options) -> Side:
+    side = Side.of(key, problem, options)
     if side.method.name == "bpca" and side.options["components"] is None:
         return replace(side, options={**side.options, "components": _PAPER_COMPONENTS})
     return side
@@ -33,7 +33,7 @@ def _verdict(problem: Problem, options: Options) -> Verdict:
     from mzimpute._classify import classify  # only now, to keep the package's import cheap
 
     problem = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
-    return classify(_logged(problem) if _wants_log(problem) else problem, options["trees"])
+    return classify(logged(problem) if wants_log(problem) else problem, options["trees"])
 
 
 def _stage(problem: Problem, place: int) -> Problem:
@@ -47,14 +47,14 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
     probability = verdict.at_gaps(problem.values)
 
     result = Fill(problem.values.copy(), below_limit=probability, notes=verdict.notes, details=dict(verdict.mixture))
-    result.options["log"] = problem.logged or _wants_log(problem)
+    result.options["log"] = problem.logged or wants_log(problem)
     parents = []
     for place, (side, wanted) in enumerate(zip(sides, (probability <= 0.5, probability > 0.5), strict=True)):
         result.options[f"{side.key}_options"] = dict(side.options)
         if wanted.any() or keep_parents:
             # It shares its notes, warnings and options with the result.
             parent = replace(result, values=problem.values.copy(), details={})
-            _fill_side(side, _stage(problem, place), gaps, None, parent)
+            fill_side(side, _stage(problem, place), gaps, None, parent)
             result.values[wanted] = parent.values[wanted]
             parents.append(parent.values)
             left = np.flatnonzero((wanted & np.isnan(parent.values)).any(axis=1))
@@ -69,7 +69,7 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
     return result
 
 
-def _learner_of(side: _Side) -> Learner:
+def _learner_of(side: Side) -> Learner:
     if side.method._learner is None:
         raise OptionError(f"{side.title} cannot fill new samples from what it learnt on others")
     return side.method._learner
@@ -83,7 +83,7 @@ def _learn(problem: Problem, options: Options) -> dict[str, Any]:
         sides.append(_side(key, problem, {**options, f"{key}_options": given}))
     state: dict[str, Any] = {"censored": _verdict(problem, options).probability > 0.5}
     for place, side in enumerate(sides):
-        part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
+        part = _stage(logged(problem) if side.takes_log(problem) else problem, place)
         working = working_options(side.method, part, side.options)
         state[side.key] = {"state": _learner_of(side).learn(part, working), "options": working}
     return state
@@ -94,7 +94,7 @@ def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
     for place, (key, features) in enumerate(zip(_SIDES, (~state["censored"], state["censored"]), strict=True)):
         side, wanted = _side(key, problem, options), gaps & features[:, None]
         if wanted.any():
-            part = _stage(_logged(problem) if side.takes_log(problem) else problem, place)
+            part = _stage(logged(problem) if side.takes_log(problem) else problem, place)
             fill = _learner_of(side).apply(state[key]["state"], part, state[key]["options"])
             values = fill.values[wanted]
             with np.errstate(over="ignore"):  # infinity is refused later, with its place

@@ -2,92 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mzimpute._errors import NOUNS, DataError, LineError, OptionError, counted
+from mzimpute._errors import LineError, OptionError
 from mzimpute._method import Fill, Floats, Mask, Method, Options, Problem
+from mzimpute._methods.sides import Side, fill_side, logged, wants_log
 from mzimpute._methods.substitute import MSCOREUTILS
 from mzimpute._options import Option
-from mzimpute._solve import solve, subset, working_options
+from mzimpute._solve import stay_missing
 
 _SIDES = ("mar", "mnar")
-_EMPTY_LINES = "no value at all"
-
-
-@dataclass(frozen=True)
-class _Side:
-    """One of the two methods, with its resolved options."""
-
-    key: str
-    method: Method
-    options: Options
-
-    @classmethod
-    def of(cls, key: str, problem: Problem, options: Options) -> _Side:
-        from mzimpute._registry import resolve  # the registry imports this module
-
-        given, directions = options[f"{key}_options"] or {}, options["along"]
-        if not isinstance(given, Mapping):
-            raise OptionError(f"{key}_options must be a dict of that method's options, got {given!r:.80}")
-        if np.ndim(directions) > 0:
-            if np.shape(directions) != (2,):
-                raise OptionError(f"along must be one direction, or one for mar and one for mnar, got {directions!r}")
-            directions = directions[_SIDES.index(key)]
-        try:
-            method, resolved = resolve(options[key], given)
-            if directions is not None and any(option.name == "along" for option in method.options):
-                method, resolved = resolve(options[key], {"along": directions, **given})
-            working_options(method, problem, resolved)
-        except OptionError as error:
-            raise OptionError(f"{key}: {error}") from None
-        return cls(key, method, resolved)
-
-    @property
-    def title(self) -> str:
-        return f"{self.key} ({self.method.name})"
-
-    def takes_log(self, problem: Problem) -> bool:
-        return self.method.assumes_log and _wants_log(problem)
-
-    def solve(self, problem: Problem, features: Mask | None) -> Fill:
-        """Fill some features, or all, as the method would alone. The answer is on the scale of `problem`."""
-        options, takes_log = self.options, self.takes_log(problem)
-        if features is not None:
-            problem, options = subset(self.method, problem, options, (features, np.ones(problem.values.shape[1], bool)))
-        try:
-            fill = solve(self.method, _logged(problem) if takes_log else problem, options)
-        except LineError as error:
-            index = error.index if features is None or error.axis else int(np.flatnonzero(features)[error.index])
-            raise LineError(error.axis, index, f"{error.problem}, under {self.title}") from None
-        except DataError as error:
-            if features is None:
-                raise DataError(f"{self.title}: {error}") from None
-            where = f"on its {counted(len(problem.values), 'feature')}"
-            raise DataError(f"{self.title} {where}: {error}. whole_table=True lets it see all features") from None
-        if takes_log:
-            with np.errstate(over="ignore"):  # infinity is refused later, with its place
-                np.exp2(fill.values, out=fill.values)
-        return fill
-
-
-def _wants_log(problem: Problem) -> bool:
-    return problem.auto_log and problem.looks_raw and not problem.logged
-
-
-def _logged(problem: Problem) -> Problem:
-    rows = np.flatnonzero((problem.values <= 0).any(axis=1))
-    if len(rows):
-        raise LineError(
-            0,
-            int(rows[0]),
-            "holds a zero or negative value, but the table looks like raw intensities whose log is needed (pass "
-            "zero_is_missing=True if a zero means 'not detected', make negative values missing, or pass log=False)",
-        )
-    return replace(problem, values=np.log2(problem.values), logged=True)
 
 
 def _given_flags(randna: Any, problem: Problem) -> Mask:
@@ -110,28 +38,7 @@ def _given_flags(randna: Any, problem: Problem) -> Mask:
 def _censored_probability(problem: Problem) -> Floats:
     from mzimpute._classify import censored_probability  # loads scikit-learn
 
-    return censored_probability(_logged(problem) if _wants_log(problem) else problem)
-
-
-def _fill_side(side: _Side, problem: Problem, wanted: Mask, features: Mask | None, result: Fill) -> None:
-    """Fill the `wanted` cells of `result`, from the subset `features` if there is one."""
-    fill = side.solve(problem, features)
-    result.values[wanted] = fill.values[wanted if features is None else wanted[features]]
-    fills = [fill]
-    if features is not None and side.method.name != "none":
-        # A small subset often lacks a sample altogether, though the table has it.
-        gaps = np.isnan(problem.values)
-        left = wanted & np.isnan(result.values) & gaps[features].all(axis=0) & ~gaps.all(axis=0)
-        if left.any():
-            fills.append(side.solve(replace(problem, runtime=problem.runtime.part(1, 1)), None))
-            result.values[left] = fills[1].values[left]
-            cells = counted(int(np.count_nonzero(~np.isnan(result.values[left]))), "cell")
-            fill.notes.append(f"{cells} lay in samples that the subset lacks, and came from the whole table")
-    result.notes += [f"{side.title}: {note}" for note in fill.notes]
-    warnings = dict.fromkeys(text for part in fills for text in part.warnings if _EMPTY_LINES not in text)
-    result.warnings += [f"{side.title}: {text}" for text in warnings]
-    result.details[side.key] = fill.details
-    result.options[f"{side.key}_options"].update(fill.options)
+    return censored_probability(logged(problem) if wants_log(problem) else problem)
 
 
 def _account_for(left: Mask, gaps: Mask) -> str:
@@ -143,13 +50,21 @@ def _account_for(left: Mask, gaps: Mask) -> str:
     # A cell where an empty feature meets an empty sample speaks for neither, unless there is no other.
     counts = [int((left[empty[0]] & ~empty[1]).any(axis=1).sum()), int((left[~empty[0]] & empty[1]).any(axis=0).sum())]
     counts = counts if any(counts) else [int(left.any(axis=1).sum()), int(left.any(axis=0).sum())]
-    subject = " and ".join(counted(count, noun) for count, noun in zip(counts, NOUNS, strict=True) if count)
-    has, stays = ("has", "stays") if sum(counts) == 1 else ("have", "stay")
-    return f"{subject} {has} {_EMPTY_LINES} and {stays} missing"
+    return stay_missing(counts)
+
+
+def _directions(along: Any) -> Sequence[Any]:
+    if not isinstance(along, list | tuple | np.ndarray) or getattr(along, "ndim", 1) == 0:
+        return along, along
+    if len(along) != 2:
+        raise OptionError(f"along must be one direction, or one for mar and one for mnar, got {along!r:.80}")
+    return list(along)
 
 
 def _mixed(problem: Problem, options: Options) -> Fill:
-    sides = [_Side.of(key, problem, options) for key in _SIDES]
+    sides = [
+        Side.of(key, problem, options, along) for key, along in zip(_SIDES, _directions(options["along"]), strict=True)
+    ]
     gaps, result, start = np.isnan(problem.values), Fill(problem.values.copy()), 0.0
     if not (isinstance(options["randna"], str) and options["randna"] == "auto"):
         at_random = _given_flags(options["randna"], problem)
@@ -170,7 +85,7 @@ def _mixed(problem: Problem, options: Options) -> Fill:
         result.details[f"{side.key}_cells"] = int(np.count_nonzero(wanted))
         if result.details[f"{side.key}_cells"]:
             part = replace(problem, runtime=problem.runtime.part(edges[index], edges[index + 1]))
-            _fill_side(side, part, wanted, flags if by_subset and not flags.all() else None, result)
+            fill_side(side, part, wanted, flags if by_subset and not flags.all() else None, result)
             if not side.method._may_leave_gaps:
                 left |= wanted & np.isnan(result.values)
     if left.any():

@@ -13,9 +13,9 @@ from fastapi import UploadFile
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from mzimpute._cli.messages import flag
-from mzimpute._cli.options import _value
+from mzimpute._cli.options import parsed_value
 from mzimpute._errors import OptionError
-from mzimpute._registry import _COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
+from mzimpute._registry import COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
 
 _MOST_STARS = 2
 _DEEPEST_OPTIONS = 8
@@ -116,7 +116,7 @@ class Imputing(Running):
             raise OptionError(f'options must be a JSON object, such as {{"k": 5}}: {error}') from None
         if not isinstance(options, dict) or self.options.count("{") > _DEEPEST_OPTIONS:
             raise OptionError(f'options must be a JSON object, such as {{"k": 5}}, got {self.options!r:.80}')
-        for name in options.keys() & {"data", "method", *_COMMON_ARGUMENTS}:
+        for name in options.keys() & {"data", "method", *COMMON_ARGUMENTS}:
             raise OptionError(f"options is for a method's own options, and {name} is none of them")
         resolve(self.method, options)
         return options
@@ -185,6 +185,6 @@ def _flags(values: dict[str, Any]) -> list[str]:
 
 def _spelt(value: Any) -> str:
     """As the command line reads it back. Text goes bare unless it would turn into something else, as "none" does."""
-    if isinstance(value, str) and _value(value) == value:
+    if isinstance(value, str) and parsed_value(value) == value:
         return value
     return json.dumps(value, separators=(",", ":"))

@@ -12,7 +12,7 @@ import numpy as np
 
 import mzimpute as mz
 from mzimpute import _inspect, _report
-from mzimpute._cli.evaluate import _entry
+from mzimpute._cli.evaluate import method_entry
 from mzimpute._errors import CapacityError, OptionError
 from mzimpute._io import results
 from mzimpute._io.writing import kind_for
@@ -114,7 +114,7 @@ def impute(form: forms.Imputing, inputs: Inputs, job: Job) -> Outcome:
 
 
 def evaluate(form: forms.Evaluating, inputs: Inputs, job: Job) -> Outcome:
-    entries = list(map(_entry, form.methods))
+    entries = list(map(method_entry, form.methods))
     table = _filtered(inputs.read(form, job), form)
     evaluation = mz.evaluate(
         table,

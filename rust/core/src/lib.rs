@@ -23,10 +23,16 @@ pub mod censored;
 pub mod forest;
 pub mod knn;
 pub mod latent;
-pub mod metrics;
-pub mod missingness;
-pub mod scale;
 pub mod substitute;
+
+// These serve the Python package, and may change in any release.
+#[doc(hidden)]
+pub mod metrics;
+#[doc(hidden)]
+pub mod missingness;
+#[doc(hidden)]
+pub mod scale;
+#[doc(hidden)]
 pub mod survey;
 
 pub use error::{Error, Result};

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use rand::{RngExt as _, SeedableRng};
+use rand::SeedableRng;
 use rand_distr::StandardNormal;
 
 use crate::Matrix;

@@ -13,7 +13,7 @@ fn mle<'py>(
     values: Values<'py>,
     draw: bool,
     shrinkage: Option<f64>,
-    tolerance: f64,
+    tolerance: Option<f64>,
     max_steps: usize,
     #[pyo3(from_py_with = convert::along)] along: Along,
 ) -> PyResult<Fill<'py>> {

@@ -184,10 +184,13 @@ impl<'a> Likelihood<'a> {
         [Lanes::all(level), Lanes::all(1.0), Lanes::all(0.5 * self.feature.noise.ln()), limit]
     }
 
+    /// Gaps are less independent than the model takes them for, so the log of their evidence counts only this much.
+    fn temper(&self) -> f64 {
+        (1.0 + self.feature.gaps.len() as f64).sqrt().recip()
+    }
+
     #[inline(always)]
     pub fn fit(&self) -> Fit {
-        // Gaps are less independent than the model takes them for, so their evidence is tempered.
-        let temper = (1.0 + self.feature.gaps.len() as f64).powf(-0.2);
         let mut parameters = self.feature.parameters.unwrap_or_else(|| self.start());
         let rest = self.log_likelihood_of_rates();
         let mut steps = 0;
@@ -221,7 +224,7 @@ impl<'a> Likelihood<'a> {
                 return Fit {
                     parameters,
                     precision,
-                    likelihood: ((evidence - evidence.largest()) * temper).exp(),
+                    likelihood: ((evidence - evidence.largest()) * self.temper()).exp(),
                 };
             }
         }
@@ -330,7 +333,8 @@ impl<'a> Likelihood<'a> {
             .filter(|gap| gap.absent)
             .map(|gap| -priors.samples[gap.sample].rate.ln())
             .sum();
-        terms.0[ABSENT] = if absent > 0.0 { absent } else { IMPOSSIBLE };
+        // The loss of a whole group counts in full.
+        terms.0[ABSENT] = if absent > 0.0 { absent / self.temper() } else { IMPOSSIBLE };
         // The samples' floors are estimates, so a value below one is unlikely, not impossible.
         let below = feature.observations().filter(|&(sample, value)| value < priors.samples[sample].floor);
         terms.0[SAMPLE_FLOORS] = -3.0 * below.count() as f64;

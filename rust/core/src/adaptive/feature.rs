@@ -8,7 +8,6 @@ use crate::stats::Moments;
 pub(super) struct Gap {
     pub sample: usize,
     pub variance: f64,
-
     /// The probability that the value lay below the limit.
     pub below: f64,
     /// Being lost says as much about the cell as measuring `hint` with a noise of precision `hint_precision`,
@@ -23,7 +22,6 @@ pub(super) struct Gap {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Forecast {
     pub mean: f64,
-
     /// Relative to the feature's noise.
     pub variance: f64,
 }

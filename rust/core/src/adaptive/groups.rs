@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::feature::Feature;
 
 /// The largest groups get a regressor each.
-const MOST_CONTRASTS: usize = 32;
+pub(super) const MOST_CONTRASTS: usize = 32;
 
 /// The members of each group of at least two samples, the largest first.
 #[derive(Default)]

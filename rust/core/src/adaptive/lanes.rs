@@ -29,12 +29,14 @@ const MILLS: [f64; 10] = [
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Lanes(pub [f64; LANES]);
 
-/// Evaluates an expression of the lane's index in each lane.
+/// Evaluates an expression of the lane's index in each lane. It is inlined thousands of times, and a bare loop
+/// compiles much faster than an iterator.
 macro_rules! each {
     ($lane:ident => $value:expr) => {{
-        let mut out = [0.0; $crate::adaptive::lanes::LANES];
-        for ($lane, slot) in out.iter_mut().enumerate() {
-            *slot = $value;
+        let (mut out, mut $lane) = ([0.0; $crate::adaptive::lanes::LANES], 0);
+        while $lane < $crate::adaptive::lanes::LANES {
+            out[$lane] = $value;
+            $lane += 1;
         }
         $crate::adaptive::lanes::Lanes(out)
     }};
@@ -91,15 +93,16 @@ impl Lanes {
         Self([value; LANES])
     }
 
+    /// Without this barrier before a reduction, the compiler splits all the work that leads to it into narrow vectors.
+    #[inline(always)]
+    fn whole(self) -> [f64; LANES] {
+        std::hint::black_box(self.0)
+    }
+
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        let mut values = self.0;
-        for width in [8, 4, 2, 1] {
-            for lane in 0..width {
-                values[lane] += values[lane + width];
-            }
-        }
-        values[0]
+        let [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p] = self.whole();
+        (((a + i) + (e + m)) + ((c + k) + (g + o))) + (((b + j) + (f + n)) + ((d + l) + (h + p)))
     }
 
     #[inline(always)]
@@ -109,7 +112,7 @@ impl Lanes {
 
     #[inline(always)]
     pub fn largest(self) -> f64 {
-        self.0.into_iter().fold(f64::NEG_INFINITY, f64::max)
+        self.whole().into_iter().fold(f64::NEG_INFINITY, f64::max)
     }
 
     #[inline(always)]
@@ -142,47 +145,63 @@ impl Lanes {
         each!(lane => self.0[lane].sqrt())
     }
 
-    #[inline(always)]
-    fn polynomial<const N: usize>(self, highest_first: [f64; N]) -> Self {
-        let mut total = Self::all(highest_first[0]);
-        for &term in &highest_first[1..] {
-            total = total * self + term;
-        }
-        total
-    }
-
     /// Never 0 or infinite: the argument is held within 600 of 0.
     #[inline(always)]
     pub fn exp(self) -> Self {
-        let x = self.clamp(-600.0, 600.0);
-        let rounded = x * LOG2_E + ROUNDER;
-        let rest = x - (rounded - ROUNDER) * LN_2;
-        let series = [1.0 / 5040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-        rest.polynomial(series)
-            * each!(lane => f64::from_bits(rounded.0[lane].to_bits().wrapping_add(1023) << 52))
+        each!(lane => exp(self.0[lane]))
     }
 
     /// For positive, normal numbers.
     #[inline(always)]
     pub fn ln(self) -> Self {
-        let shifted = self * SQRT_2;
-        let exponent = each!(lane => f64::from_bits(shifted.0[lane].to_bits() >> 52 | ROUNDER.to_bits()));
-        let power = each!(lane => f64::from_bits(shifted.0[lane].to_bits() >> 52 << 52));
-        let ratio = (self - power) / (self + power);
-        let series = ratio.squared().polynomial([2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]);
-        (exponent - (ROUNDER + 1023.0)) * LN_2 + ratio * series
+        each!(lane => ln(self.0[lane]))
     }
 
     /// The standard normal distribution at these scores.
     #[inline(always)]
     pub fn normal(self) -> Normal {
         let score = self.clamp(-FARTHEST_SCORE, FARTHEST_SCORE);
-        let density = (score.squared() * -0.5).exp() * 0.398_942_280_401_432_7;
-        let t = 4.0 / (score.abs() + 4.0);
-        let tail = density * t * t.polynomial(MILLS);
-        let below = each!(lane => if score.0[lane] < 0.0 { tail.0[lane] } else { 1.0 - tail.0[lane] });
+        let mut density = Self::ZERO;
+        let below = each!(lane => {
+            let score = score.0[lane];
+            density.0[lane] = exp(score * score * -0.5) * 0.398_942_280_401_432_7;
+            let t = 4.0 / (score.abs() + 4.0);
+            let tail = density.0[lane] * t * polynomial(t, MILLS);
+            if score < 0.0 { tail } else { 1.0 - tail }
+        });
         Normal { score, density, below }
     }
+}
+
+/// Horner's rule on the even and the odd terms apart, which halves the chain of dependent operations.
+#[inline(always)]
+fn polynomial<const N: usize>(x: f64, highest_first: [f64; N]) -> f64 {
+    const { assert!(N.is_multiple_of(2)) };
+    let (mut odd, mut even, mut term) = (highest_first[0], highest_first[1], 2);
+    while term < N {
+        (odd, even) = (odd * (x * x) + highest_first[term], even * (x * x) + highest_first[term + 1]);
+        term += 2;
+    }
+    odd * x + even
+}
+
+#[inline(always)]
+fn exp(x: f64) -> f64 {
+    let x = if x > -600.0 { x } else { -600.0 };
+    let x = if x < 600.0 { x } else { 600.0 };
+    let rounded = x * LOG2_E + ROUNDER;
+    let rest = x - (rounded - ROUNDER) * LN_2;
+    let series = [1.0 / 5040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
+    polynomial(rest, series) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+}
+
+#[inline(always)]
+fn ln(x: f64) -> f64 {
+    let biased = (x * SQRT_2).to_bits() >> 52;
+    let (exponent, power) = (f64::from_bits(biased | ROUNDER.to_bits()), f64::from_bits(biased << 52));
+    let ratio = (x - power) / (x + power);
+    let series = polynomial(ratio * ratio, [2.0 / 11.0, 2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]);
+    (exponent - (ROUNDER + 1023.0)) * LN_2 + ratio * series
 }
 
 /// The density and P(Z < score).

@@ -67,7 +67,6 @@ pub(super) struct Priors {
     sd: f64,
     /// Whether all samples are held at the mean rate.
     pub common_rate: bool,
-
     pub softness: Lanes,
     /// The mean and the variance of the limit; for `OWN`, in units of the feature's spread from its level.
     pub limit: (Lanes, Lanes),
@@ -166,6 +165,23 @@ impl Priors {
             shares,
             band_edges,
         }
+    }
+
+    /// EM stays near the rate it starts from, and where all features are censored they all look lost at random.
+    /// Random loss also strikes the cells that are forecast highest, so the rate is lowered as far as they are spared.
+    pub fn discount_rate(&mut self, features: &[Feature]) {
+        // Ten imaginary losses leave the rate of a small table alone.
+        let (mut lost, mut expected) = (10.0, 10.0);
+        for feature in features.iter().filter(|feature| self.band(feature) >= BANDS / 2) {
+            let mut forecasts: Vec<f64> = feature.forecasts.iter().map(|forecast| forecast.mean).collect();
+            let high = quantile(&mut forecasts, 0.75);
+            lost +=
+                feature.gaps.iter().filter(|gap| feature.forecasts[gap.sample].mean > high).count() as f64;
+            expected +=
+                forecasts.iter().filter(|&&mean| mean > high).count() as f64 * (1.0 - feature.share_seen());
+        }
+        self.rate = (self.rate * (lost / expected).min(1.0).powi(2)).max(1e-3);
+        self.samples.iter_mut().for_each(|sample| sample.rate = self.rate);
     }
 
     fn first_shares() -> Lanes {

@@ -9,6 +9,9 @@
 //!    learns from the whole table (`mechanisms`);
 //! 4. fills each gap with its posterior mean (`posterior`).
 
+// Triangular matrices read best with their indices.
+#![allow(clippy::needless_range_loop)]
+
 mod censor;
 mod factors;
 mod feature;

@@ -91,9 +91,11 @@ impl Model {
                 model.find_neighbours(&run.part(0.0, 0.3))?;
             }
             model.forecast(&run.part(0.3, 0.7))?;
+            if round == 0 {
+                model.priors.discount_rate(&model.features);
+            }
             // A sample's many gaps are first put down to its low values, and only then to its own rate.
             model.priors.common_rate = round < 2;
-            model.learn_priors(&run)?;
             model.learn_priors(&run)?;
             model.fill(&run.part(0.7, 1.0))?;
         }

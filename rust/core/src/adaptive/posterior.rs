@@ -182,7 +182,6 @@ impl Likelihood<'_> {
         let mut parameters: [Lanes; 4] = std::array::from_fn(|index| fit.parameters[index] + shifts[index]);
         // A drawn hard limit could pass the smallest value.
         parameters[3] = fit.parameters[3];
-
         parameters[2] = parameters[2] + 0.5 * WIDENING.ln();
         self.feature
             .gaps

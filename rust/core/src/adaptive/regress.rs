@@ -289,8 +289,8 @@ mod tests {
         #[test]
         fn leaving_a_cell_out_equals_refitting_without_it(samples in 3..14usize, size in 0..7usize, seed: u64) {
             let values = table(size + LEADING + 2, samples, 0.0, seed);
-            let line = |row: usize| values.view().row(row).iter().map(|value| value - values.view().at(row, 0));
-            let lines: Vec<Vec<f64>> = (0..size + LEADING + 2).map(|row| line(row).collect()).collect();
+            let line = |row: &[f64]| row.iter().map(|value| value - row[0]).collect();
+            let lines: Vec<Vec<f64>> = values.view().iter_rows().map(line).collect();
             let leading = Mat::from_fn(samples, LEADING, |row, col| lines[size + 2 + col][row]);
             let weights: Vec<f64> = lines[size].iter().map(|value| 0.5 + value.abs()).collect();
 

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::feature::Feature;
+use super::groups::MOST_CONTRASTS;
 use super::mechanisms::{FLOOR, SAMPLE_FLOORS, mask};
 use super::model::Model;
 use crate::stats::Moments;
@@ -35,7 +36,7 @@ pub(super) fn of(model: &Model, table: View, draws: usize, run: &Run) -> Result<
     let mut imputed = findings(values, sd, below, [1.0 - share, share, limit], limits, rates).noting(
         model.groups.left_out(),
         "small group",
-        "got no effect in the regression: only the 32 largest do",
+        &format!("got no effect in the regression: only the {MOST_CONTRASTS} largest do"),
     );
     if draws > 0 {
         let per_feature = model.draws(draws, run)?;

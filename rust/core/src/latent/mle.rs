@@ -36,8 +36,9 @@ pub struct MleOptions {
     /// From 0 to 1. By default 0 if the covariance can be estimated, and else the variables' share of
     /// variables plus observations, at most 0.9.
     pub shrinkage: Option<f64>,
-    /// EM stops when no mean or covariance of the standardised variables moves more than this.
-    pub tolerance: f64,
+    /// EM stops when no mean or covariance of the standardised variables moves more than this. By default 1e-4, or
+    /// with shrinkage, whose estimate is rough anyway, a tenth of the standard error of a mean.
+    pub tolerance: Option<f64>,
     /// The most EM steps.
     pub max_steps: usize,
     /// The observations; by default the longer side.
@@ -46,11 +47,11 @@ pub struct MleOptions {
 
 impl Default for MleOptions {
     fn default() -> Self {
-        Self { draw: true, shrinkage: None, tolerance: 1e-4, max_steps: 1000, along: None }
+        Self { draw: true, shrinkage: None, tolerance: None, max_steps: 1000, along: None }
     }
 }
 
-/// Fills gaps from a fitted multivariate normal. The details are `mean`, `covariance`, `shrinkage` and `steps`.
+/// Fills gaps from a fitted multivariate normal. The details are `mean`, `covariance`, `shrinkage`, `tolerance` and `steps`.
 pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
     let MleOptions { shrinkage, tolerance, max_steps, .. } = *options;
     require(
@@ -59,7 +60,7 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
         "from 0 to 1",
         shrinkage.unwrap_or(0.0),
     )?;
-    require(tolerance >= 0.0, "tolerance", "at least 0", tolerance)?;
+    require(tolerance.is_none_or(|value| value >= 0.0), "tolerance", "at least 0", tolerance.unwrap_or(0.0))?;
     require(max_steps > 0, "max_steps", "at least 1", max_steps)?;
     let survey = Survey::of_usable(table)?;
     let along =
@@ -89,7 +90,7 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
     if fit.is_none() && shrinkage.is_none() && first == 0.0 {
         fit = Fit::run(&mut data, &gaps, needed, options, run)?;
     }
-    let Fit { normal, shrinkage: used, steps, converged } = fit.ok_or_else(|| {
+    let Fit { normal, shrinkage: used, tolerance, steps, converged } = fit.ok_or_else(|| {
         Error::Data(format!("the covariance of the {noun}s is singular: raise shrinkage, or leave it unset"))
     })?;
     if options.draw {
@@ -109,6 +110,7 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
         .with("mean", Detail::Per(along.across(), mean))
         .with("covariance", Detail::Matrix([Some(along.across()); 2], covariance))
         .with("shrinkage", Detail::Number(used))
+        .with("tolerance", Detail::Number(tolerance))
         .with("steps", Detail::Count(steps))
         .noting(
             flat.map(|(_, seen)| count - seen).sum(),
@@ -132,6 +134,7 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
 struct Fit {
     normal: Normal,
     shrinkage: f64,
+    tolerance: f64,
     steps: usize,
     converged: bool,
 }
@@ -146,6 +149,7 @@ impl Fit {
         run: &Run,
     ) -> Result<Option<Self>> {
         let (count, size) = (data.view().rows() as f64, data.view().cols());
+        let tolerance = options.tolerance.unwrap_or(if shrinkage > 0.0 { 0.1 / count.sqrt() } else { 1e-4 });
         let mut normal = Normal {
             mean: vec![0.0; size],
             covariance: Mat::identity(size, size),
@@ -155,7 +159,7 @@ impl Fit {
         // A variable without spread is all zeros. It is kept independent, with variance 1, and so tells nothing.
         let varies: Vec<bool> =
             (0..size).map(|col| data.view().iter_rows().any(|row| row[col] != 0.0)).collect();
-        while steps < options.max_steps && change > options.tolerance {
+        while steps < options.max_steps && change > tolerance {
             let Some(mut covariance) = normal.complete(data, gaps, run)? else { return Ok(None) };
             covariance += gram(as_faer(data.view()), run)?;
             let mut mean = vec![0.0; size];
@@ -178,7 +182,7 @@ impl Fit {
                 let inflation = |col| next.precision[(col, col)] * next.covariance[(col, col)];
                 shrinkage > 0.0 || (0..size).all(|col| inflation(col) < 1.0 / UNEXPLAINED)
             };
-            let is_last = steps == options.max_steps || change <= options.tolerance;
+            let is_last = steps == options.max_steps || change <= tolerance;
             let proposal =
                 if is_last || steps <= PLAIN_STEPS { None } else { anderson.propose(&point, value) };
             let ahead = proposal.and_then(|proposal| unpack(&proposal, size)).filter(is_regular);
@@ -190,10 +194,10 @@ impl Fit {
             };
             normal = next;
             // The change falls geometrically, so its log measures the way done.
-            let share = (change.ln() / options.tolerance.ln()).max(0.0).powi(2);
+            let share = (change.ln() / tolerance.ln()).max(0.0).powi(2);
             report_progress(run, 0.95 * share.max(steps as f64 / options.max_steps as f64))?;
         }
-        Ok(Some(Self { normal, shrinkage, steps, converged: change <= options.tolerance }))
+        Ok(Some(Self { normal, shrinkage, tolerance, steps, converged: change <= tolerance }))
     }
 }
 
