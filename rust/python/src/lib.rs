@@ -29,5 +29,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     run::register(module)?;
     substitute::register(module)?;
     survey::register(module)?;
-    Ok(())
+    // PyO3 lists every function there, and the stub would have to repeat the list.
+    module.delattr("__all__")
 }
