@@ -27,7 +27,7 @@ RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
     "rf": ("rf", {"trees": 30}),
     "half_min": ("half_min", {}),
 }
-# No setting of `adaptive` was chosen on these.
+# The settings of `adaptive` were chosen on other tables.
 HELD_OUT = (
     "metaboanalyst/rows_human_cachexia.csv",
     "metaboanalyst/cols_ST000002_tab_inside.csv",
