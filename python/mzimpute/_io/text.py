@@ -10,6 +10,7 @@ import codecs
 import io
 import os
 import re
+import stat
 import statistics
 from collections import Counter
 from dataclasses import replace
@@ -214,6 +215,7 @@ def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, fi
     # Polars writes to a file's descriptor faster than through Python, if nothing has to be changed on the way.
     is_plain = widths is None and dialect == Dialect(dialect.separator, dialect.newline)
     is_direct = is_plain and type(file) is io.BufferedWriter and os.name == "posix"  # where its codes are errno's
+    is_direct = is_direct and stat.S_ISREG(os.fstat(file.fileno()).st_mode)  # older Polars hides other failures
     sink = _Sink(file, dialect, widths, cells.height)
     target: Any = file if is_direct else sink
     if is_direct:
