@@ -107,7 +107,7 @@ def known_ratios() -> None:
         return rms((filled[:, :3].mean(axis=1) - filled[:, 3:].mean(axis=1) - nominal)[scored])
 
     section(f"RMSE of the log2 ratio over the {scored.sum():,} proteins with real gaps, prot_hye_dia_mix")
-    skipped = {"adaptive", "constant", "mixed", "none"}
+    skipped = {"adaptive", "constant", "mixed", "nbavg", "none"}
     others = {name: (name, {}) for name in mz.methods() if name not in skipped} | RIVALS
     fills = {label: fill_logs(table, *other) for label, other in others.items()}
     errors = {label: error(fill) for label, fill in fills.items() if fill is not None}
