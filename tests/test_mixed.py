@@ -141,3 +141,61 @@ def test_auto_sends_each_gap_where_the_classifier_puts_it():
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(mz.OptionError, match=message):
         mz.impute(TABLE, "mixed", **{"randna": RANDNA, **options})
+
+
+WITH_EMPTY = np.insert(TABLE, 7, np.nan, axis=0)
+LIMITS = np.nanmin(TABLE) - np.linspace(0, 2, 60)
+
+
+def per_feature_calls(limits, randna):
+    knn_tn = {"mnar": "knn_tn", "mnar_options": {"lod": limits.tolist()}}
+    mixed = {"randna": randna, "mar": "mean", **knn_tn}
+    return [
+        ("mixed", mixed),
+        ("mai", {"mcar": "mean", "trees": 10, **knn_tn}),
+        ("mixed", {"randna": limits < limits[0] - 0.5, "mar": "mixed", "mar_options": mixed, "mnar": "min"}),
+    ]
+
+
+CALLS = list(
+    zip(
+        per_feature_calls(LIMITS, RANDNA),
+        per_feature_calls(np.insert(LIMITS, 7, LIMITS[0]), np.insert(RANDNA, 7, True)),
+        strict=True,
+    )
+)
+
+
+@pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
+@pytest.mark.parametrize(("without", "given"), CALLS, ids=["mixed", "mai", "nested"])
+def test_inner_options_per_feature_skip_an_empty_feature(without, given):
+    result = mz.impute_detailed(WITH_EMPTY, given[0], **given[1])
+    assert_array_equal(np.delete(result.data, 7, axis=0), mz.impute(TABLE, without[0], **without[1]))
+    recorded = {name: result.options[name] for name in given[1]}
+    assert_array_equal(mz.impute(WITH_EMPTY, given[0], **recorded), result.data)
+
+    grid = {"scenarios": ["random", "detection_limit"], "levels": 0.4, "repeats": 1}
+    scores = [mz.evaluate(table, {"it": call}, **grid) for table, call in ((TABLE, without), (WITH_EMPTY, given))]
+    assert scores[0].best == "it"
+    assert scores[0].results.equals(scores[1].results)
+
+
+def test_an_imputer_cuts_inner_options_and_a_wrong_length_is_refused():
+    (_, without), (_, given) = CALLS[1]
+    filled = mz.Imputer("mai", empty_features="drop", **given).fit_transform(WITH_EMPTY.T)
+    assert_array_equal(filled, mz.Imputer("mai", **without).fit_transform(TABLE.T))
+    with pytest.raises(mz.OptionError, match="lod has 60 values, but the table has 61 features"):
+        mz.impute(WITH_EMPTY, "mai", **without)
+
+
+def test_evaluate_takes_a_mask_in_the_orientation_of_the_table():
+    mask, grid = np.random.default_rng(0).random(TABLE.shape) < 0.5, {"scenarios": "random", "repeats": 1}
+    rows = mz.evaluate(TABLE, ("mixed", {"randna": mask}), **grid)
+    columns = mz.evaluate(TABLE.T, ("mixed", {"randna": mask.T}), features="columns", **grid)
+    assert rows.best is not None
+    assert rows.results.equals(columns.results)
+
+
+def test_an_argument_of_the_run_is_not_offered_as_its_own_correction():
+    with pytest.raises(mz.OptionError, match="mar: log is an argument of the whole run, and no option of knn"):
+        mz.impute(TABLE, "mixed", mar_options={"log": True})

@@ -121,6 +121,8 @@ class Method:
     # A user's function takes keywords that the registry cannot know.
     _takes_any_option: bool = field(default=False, repr=False)
     _learner: Learner | None = field(default=None, repr=False)
+    # Cuts down to some features and samples those options that follow the table without being `per_feature`.
+    _narrow: Callable[[Problem, Options, tuple[Mask, Mask]], Options] | None = field(default=None, repr=False)
 
     @property
     def along(self) -> str | None:

@@ -82,6 +82,8 @@ def resolve(method: MethodLike, given: Options) -> tuple[Method, dict[str, Any]]
             options[by_name[name].name] = checked(by_name[name], value)
         elif entry._takes_any_option:
             options[name] = value
+        elif name in COMMON_ARGUMENTS:
+            raise OptionError(f"{name} is an argument of the whole run, and no option of {entry.name}")
         else:
             raise unknown(f"{entry.name} option", name, [*options, *COMMON_ARGUMENTS])
     return entry, options

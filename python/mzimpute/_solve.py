@@ -29,10 +29,18 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
             fill = _expanded(method._fill(*subset(method, problem, options, keep)), keep)
         except LineError as error:
             raise LineError(error.axis, int(np.flatnonzero(keep[error.axis])[error.index]), error.problem) from None
+        _record_whole(fill, options)
     else:
         fill = Fill(problem.values.copy())
     fill.warnings.insert(0, stay_missing([int((~kept).sum()) for kept in keep]))
     return fill
+
+
+def _record_whole(fill: Fill, given: Options) -> None:
+    """The record must repeat the run on the whole table, so it gets an inner method's lists back uncut."""
+    for name, inner in fill.options.items():
+        if isinstance(inner, dict) and given[name]:
+            inner |= {key: value for key, value in given[name].items() if value is not None and not np.isscalar(value)}
 
 
 def stay_missing(counts: list[int]) -> str:
@@ -61,15 +69,20 @@ def working_options(method: Method, problem: Problem, options: Options) -> dict[
 
 def subset(method: Method, problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> tuple[Problem, Options]:
     """The problem and the options for some of the features and samples."""
-    options = dict(options)
-    for option in method.options:
-        value = options[option.name]
-        if option.per_feature and isinstance(value, np.ndarray):
-            options[option.name] = value[np.ix_(*keep[: value.ndim])]
+    options = {**options, **narrowed(method, problem, options, keep)}
     values = problem.values[keep[0]]
     values = values if keep[1].all() else values.compress(keep[1], axis=1)
     groups = None if problem.groups is None else problem.groups[keep[1]]
     return replace(problem, values=np.ascontiguousarray(values), groups=groups), options
+
+
+def narrowed(method: Method, problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> dict[str, Any]:
+    """Those options that change when only some features and samples are kept."""
+    changed = dict(method._narrow(problem, options, keep)) if method._narrow else {}
+    for option in method.options:
+        if option.per_feature and isinstance(options[option.name], np.ndarray):
+            changed[option.name] = options[option.name][keep[0]]
+    return changed
 
 
 def lines_to_keep(method: Method, options: Options, survey: Survey) -> tuple[Mask, Mask]:

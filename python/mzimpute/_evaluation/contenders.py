@@ -16,7 +16,7 @@ from mzimpute._methods import BUILT_IN
 from mzimpute._prepare import Log, prepare
 from mzimpute._registry import MethodLike, resolve
 from mzimpute._runtime import Runtime
-from mzimpute._solve import subset, working_options
+from mzimpute._solve import narrowed, working_options
 
 Entry: TypeAlias = MethodLike | tuple[MethodLike, Mapping[str, Any]]
 Entries: TypeAlias = MethodLike | Iterable[Entry] | Mapping[str, Entry]
@@ -74,8 +74,8 @@ def _contender(label: Any, entry: Any, given: Problem, log: Log, keep: tuple[Mas
         implied = {name: value for name, value in options.items() if not asked and value != plain[name]}
         shown = ", ".join(f"{name}={_brief(value)}" for name, value in {**implied, **asked}.items())
         label = f"{method.name}({shown})" if shown else method.name
-    options = dict(subset(method, given, options, keep)[1])
-    scale = replace(problem, values=np.empty((0, 0)), runtime=Runtime())
+    options = {**options, **narrowed(method, given, options, keep)}
+    scale = replace(problem, values=np.empty((0, 0)), runtime=Runtime(), transposed=given.transposed)
     return Contender(str(label), method.name if method in BUILT_IN else method, options, scale)
 
 

@@ -17,7 +17,7 @@ from mzimpute._method import Fill, Floats, Mask, Method, Problem
 from mzimpute._methods.mai import mai
 from mzimpute._registry import resolve
 from mzimpute._runtime import Report, Runtime
-from mzimpute._solve import solve, subset
+from mzimpute._solve import narrowed, solve
 
 MEASURES = {
     "rmse": "RMSE",
@@ -148,9 +148,8 @@ def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> 
     if method.name == "mai" and isinstance(contender.method, str):
         method = replace(method, _fill=functools.partial(mai, keep_parents=True))
     if not case.kept.all():
-        options = dict(
-            subset(method, Problem(study.values), options, (case.kept, np.ones(case.values.shape[1], bool)))[1]
-        )
+        keep = case.kept, np.ones(case.values.shape[1], bool)
+        options = {**options, **narrowed(method, replace(contender.scale, values=study.values), options, keep)}
     holed, logged = np.where(case.hidden, np.nan, case.values), contender.scale.logged
     problem = replace(contender.scale, values=np.log2(holed) if logged else holed, runtime=runtime, groups=study.groups)
     return solve(method, problem, options), logged

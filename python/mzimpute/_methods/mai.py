@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mzimpute._errors import LineError, OptionError
 from mzimpute._method import Fill, Learner, Method, Options, Problem
-from mzimpute._methods.sides import Side, fill_side, logged, wants_log
+from mzimpute._methods.sides import Side, fill_side, logged, narrow_sides, wants_log
 from mzimpute._options import Option
 from mzimpute._solve import working_options
 
@@ -122,5 +123,6 @@ METHODS: tuple[Method, ...] = (
         assumes_log=False,
         _may_leave_gaps=True,
         _learner=Learner(_learn, _apply),
+        _narrow=partial(narrow_sides, _SIDES),
     ),
 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from mzimpute._errors import LineError, OptionError
 from mzimpute._method import Fill, Floats, Mask, Method, Options, Problem
-from mzimpute._methods.sides import Side, fill_side, logged, wants_log
+from mzimpute._methods.sides import Side, fill_side, logged, narrow_sides, wants_log
 from mzimpute._methods.substitute import MSCOREUTILS
 from mzimpute._options import Option
 from mzimpute._solve import stay_missing
@@ -33,6 +33,19 @@ def _given_flags(randna: Any, problem: Problem) -> Mask:
     if flags.shape not in ((features,), cells):
         raise OptionError(f"{expected}, got shape {flags.shape}")
     return (flags.T if problem.transposed else flags).astype(bool)
+
+
+def _is_auto(randna: Any) -> bool:
+    return isinstance(randna, str) and randna == "auto"
+
+
+def _narrow(problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> Options:
+    changed = narrow_sides(_SIDES, problem, options, keep)
+    if _is_auto(options["randna"]):
+        return changed
+    flags = _given_flags(options["randna"], problem)
+    flags = flags[np.ix_(*keep[: flags.ndim])]
+    return {**changed, "randna": flags.T if problem.transposed else flags}
 
 
 def _censored_probability(problem: Problem) -> Floats:
@@ -66,7 +79,7 @@ def _mixed(problem: Problem, options: Options) -> Fill:
         Side.of(key, problem, options, along) for key, along in zip(_SIDES, _directions(options["along"]), strict=True)
     ]
     gaps, result, start = np.isnan(problem.values), Fill(problem.values.copy()), 0.0
-    if not (isinstance(options["randna"], str) and options["randna"] == "auto"):
+    if not _is_auto(options["randna"]):
         at_random = _given_flags(options["randna"], problem)
     elif gaps.any():
         start = 0.5
@@ -127,5 +140,6 @@ METHODS: tuple[Method, ...] = (
         assumes_log=False,
         _needs="nothing",
         _may_leave_gaps=True,
+        _narrow=_narrow,
     ),
 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from mzimpute._errors import DataError, LineError, OptionError, counted
 from mzimpute._method import Fill, Mask, Method, Options, Problem
-from mzimpute._solve import EMPTY_LINES, solve, subset, working_options
+from mzimpute._solve import EMPTY_LINES, narrowed, solve, subset, working_options
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,16 @@ class Side:
         return fill
 
 
+def narrow_sides(keys: tuple[str, ...], problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> Options:
+    """The options of each side, for some of the features and samples."""
+    changed = {}
+    for key in keys:
+        side = Side.of(key, replace(problem, logged=False), options)  # the scale is checked when the side runs
+        if inner := narrowed(side.method, problem, side.options, keep):
+            changed[f"{key}_options"] = {**options[f"{key}_options"], **inner}
+    return changed
+
+
 def wants_log(problem: Problem) -> bool:
     return problem.auto_log and problem.looks_raw and not problem.logged
 
@@ -100,4 +110,4 @@ def fill_side(side: Side, problem: Problem, wanted: Mask, features: Mask | None,
     warnings = dict.fromkeys(text for part in fills for text in part.warnings if EMPTY_LINES not in text)
     result.warnings += [f"{side.title}: {text}" for text in warnings]
     result.details[side.key] = fill.details
-    result.options[f"{side.key}_options"].update(fill.options)
+    result.options[f"{side.key}_options"] |= {name: value for name, value in fill.options.items() if name != "log"}
