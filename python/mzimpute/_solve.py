@@ -29,14 +29,14 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
             fill = _expanded(method._fill(*subset(method, problem, options, keep)), keep)
         except LineError as error:
             raise LineError(error.axis, int(np.flatnonzero(keep[error.axis])[error.index]), error.problem) from None
-        _record_whole(fill, options)
+        record_whole(fill, options)
     else:
         fill = Fill(problem.values.copy())
     fill.warnings.insert(0, stay_missing([int((~kept).sum()) for kept in keep]))
     return fill
 
 
-def _record_whole(fill: Fill, given: Options) -> None:
+def record_whole(fill: Fill, given: Options) -> None:
     """The record must repeat the run on the whole table, so it gets an inner method's lists back uncut."""
     for name, inner in fill.options.items():
         if isinstance(inner, dict) and given[name]:

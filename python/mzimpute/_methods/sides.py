@@ -10,7 +10,7 @@ import numpy as np
 
 from mzimpute._errors import DataError, LineError, OptionError, counted
 from mzimpute._method import Fill, Mask, Method, Options, Problem
-from mzimpute._solve import EMPTY_LINES, narrowed, solve, subset, working_options
+from mzimpute._solve import EMPTY_LINES, narrowed, record_whole, solve, subset, working_options
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class Side:
                 raise DataError(f"{self.title}: {error}") from None
             where = f"on its {counted(len(problem.values), 'feature')}"
             raise DataError(f"{self.title} {where}: {error}. whole_table=True lets it see all features") from None
+        if features is not None:
+            record_whole(fill, self.options)
         if takes_log:
             with np.errstate(over="ignore"):  # infinity is refused later, with its place
                 np.exp2(fill.values, out=fill.values)
