@@ -178,3 +178,16 @@ print(sorted({"polars", "sklearn", "scipy", "pandas", "matplotlib", "tqdm", "cli
 def test_every_public_name_resolves():
     assert all(hasattr(mz, name) for name in mz.__all__)
     assert set(mz._LAZY) <= set(mz.__all__)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda values: mz.impute(mz.impute_detailed(values, "mean")), "pass its .data"),
+        (lambda values: mz.impute_multiple(values, method="knn"), "always uses adaptive"),
+        (lambda values: mz.Imputer().fit(mz.Table(values, ["a", "b"], ["A", "B"])), "table.values.T"),
+    ],
+)
+def test_a_likely_mix_up_is_named(call, words):
+    with pytest.raises(mz.MzimputeError, match=words):
+        call(np.array([[1.0, np.nan], [2.0, 3.0]]))

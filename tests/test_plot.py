@@ -1,7 +1,9 @@
 import io
 import subprocess
 import sys
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -101,3 +103,23 @@ def test_pyplot_stays_unloaded_and_a_notebook_gets_a_png():
     script = "import sys, mzimpute as mz; print(mz.plot.gaps([[1, None]])._repr_png_()[1:4])"
     script += "; print('matplotlib.pyplot' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["b'PNG'", "False"]
+
+
+def test_swapped_or_wrong_arguments_are_refused():
+    for draw in (mz.plot.distributions, mz.plot.pca):
+        with pytest.raises(mz.DataError, match="the table with the gaps first"):
+            draw(FILLED, HOLED)
+    with pytest.raises(mz.DataError, match="evaluate returned"):
+        mz.plot.measures(HOLED)
+
+
+def test_pictures_of_gaps_are_reused_only_for_the_same_values_and_names(monkeypatch):
+    from mzimpute._report import pictures
+
+    monkeypatch.setattr(pictures, "_recent_gaps", deque())
+    monkeypatch.setattr(pictures, "_of_gaps", lambda _: [object()])
+    table = mz.Table(HOLED, list(map(str, range(50))), list("abcdefgh"))
+    first = pictures.of_gaps(table)
+    assert pictures.of_gaps(replace(table, groups=list("aaaabbbb"))) == first
+    assert pictures.of_gaps(replace(table, sample_ids=list("ABCDEFGH"))) != first
+    assert pictures.of_gaps(replace(table, values=HOLED + 1)) != first

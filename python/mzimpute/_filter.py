@@ -78,11 +78,9 @@ def filter_features(
     [2]
     """
     min_present = number("min_present", min_present, 0, 1)
-    table, problem = opened(
-        data, features, layer=layer, zero_is_missing=zero_is_missing, groups=None if groups is False else groups
-    )
+    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, groups=groups)
     present = ~np.isnan(problem.values)
-    if groups is not False and problem.groups is not None and problem.groups.max() >= 0:
+    if problem.groups is not None and problem.groups.max() >= 0:
         shares = [present[:, problem.groups == code].mean(axis=1) for code in range(problem.groups.max() + 1)]
         share, where = np.max(shares, axis=0), "the samples of every group"
     else:

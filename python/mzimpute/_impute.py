@@ -10,6 +10,7 @@ import numpy as np
 from mzimpute import _core
 from mzimpute._containers import Features, Unwrapped, unwrap
 from mzimpute._errors import DataError, LineError, counted, warn
+from mzimpute._labels import in_feature_order
 from mzimpute._method import Fill, Floats, Mask, Method
 from mzimpute._prepare import Log, Prepared, prepare
 from mzimpute._registry import DEFAULT_METHOD, MethodLike, resolve
@@ -71,7 +72,8 @@ def impute(
         log: True takes log2, imputes and transforms back. False uses the values as given. "auto" takes the log
             if the method assumes log data and the values look like raw intensities or concentrations.
         zero_is_missing: Whether a zero is a gap.
-        groups: A label for each sample, or a mapping from sample id to label.
+        groups: A label for each sample, or a mapping or pandas Series from sample id to label. None takes the
+            groups that a `Table` carries, and False ignores them.
         seed: The same seed gives the same result at any thread count.
         threads: The number of threads; by default one per core.
         progress: None shows a bar for long runs on a terminal or in a notebook; True and False force it on or off.
@@ -120,8 +122,8 @@ def impute_detailed(
     **options: Any,
 ) -> Imputation[Data]:
     """As `impute`, but return an `Imputation`: the table with its mask, uncertainties, notes and parameters."""
-    entry, options = resolve(method, options)
     table = unwrap(data, features, layer)
+    entry, options = resolve(method, in_feature_order(options, table))
     with reporting(progress, entry.name) as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(

@@ -14,11 +14,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from mzimpute import _core
 from mzimpute._containers import Unwrapped, unwrap
 from mzimpute._errors import DataError, LineError, OptionError, counted, warn
+from mzimpute._labels import in_feature_order
 from mzimpute._method import Floats, Learner, Mask, Method
 from mzimpute._prepare import Log, Prepared, prepare
 from mzimpute._registry import DEFAULT_METHOD, MethodLike, methods, resolve
 from mzimpute._runtime import Progress, Runtime, reporting
 from mzimpute._solve import lines_to_keep, subset, working_options
+from mzimpute._table import Table
 
 # Raise it whenever this class or any `Learner` changes what it stores, or what that means, and migrate
 # the earlier format in `__setstate__`.
@@ -101,8 +103,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def fit(self, X: Any, y: Any = None) -> Imputer:
         """Learn from the training samples, samples x features."""
         self.__dict__.pop("_learnt", None)
-        method, options = self._resolve()
         table = self._unwrap(X, reset=True)
+        method, options = self._resolve(table)
         with reporting(self.progress, method.name) as report:
             runtime = Runtime(self.seed, self.threads, report)
             prepared = _prepare(table, runtime, self.log, method, self.zero_is_missing)
@@ -167,16 +169,18 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         check_is_fitted(self)
         return np.asarray(super().get_feature_names_out(input_features)[self._learnt["columns"]])
 
-    def _resolve(self) -> tuple[Method, dict[str, Any]]:
+    def _resolve(self, table: Unwrapped) -> tuple[Method, dict[str, Any]]:
         if not isinstance(self.empty_features, str) or self.empty_features not in ("keep", "drop"):
             raise OptionError(f"empty_features must be 'keep' or 'drop', got {self.empty_features!r}")
         for name, why in (("features", "samples are always in rows"), ("groups", "labels would leak into the fills")):
             if name in self._options:
                 raise OptionError(f"Imputer takes no {name}: {why}")
         defaults = _learner(resolve(self.method, {})[0]).defaults
-        return resolve(self.method, {**defaults, **self._options})
+        return resolve(self.method, {**defaults, **in_feature_order(self._options, table)})
 
     def _unwrap(self, data: Any, *, reset: bool) -> Unwrapped:
+        if isinstance(data, Table):
+            raise DataError("Imputer takes samples in rows, not a Table: pass table.values.T, or use mzimpute.impute")
         if isinstance(data, np.ma.MaskedArray):  # scikit-learn would drop the mask
             data = unwrap(data).values
         data = validate_data(self, data, reset=reset, accept_sparse="csr", dtype=np.float64, ensure_all_finite=False)

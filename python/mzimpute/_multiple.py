@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mzimpute._errors import OptionError
 from mzimpute._impute import Data, impute
 from mzimpute._method import Fill, Floats, Options, Problem
 from mzimpute._methods import adaptive
@@ -33,6 +34,8 @@ def impute_multiple(data: Data, count: int = 5, *, progress: Progress = None, **
     3
     """
     count = checked(_COUNT, count)
+    if "method" in arguments:
+        raise OptionError("impute_multiple always uses adaptive. For another method, call impute with several seeds")
     pending: list[Floats] = []
 
     def next_table(problem: Problem, options: Options) -> Fill:

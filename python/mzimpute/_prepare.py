@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mzimpute._containers import Unwrapped
 from mzimpute._errors import DataError, OptionError, counted
+from mzimpute._labels import group_labels
 from mzimpute._method import Floats, Mask, Problem, Survey
 from mzimpute._runtime import Runtime
 
@@ -53,7 +53,7 @@ def prepare(
         hidden = values <= 0
         values = np.where(hidden, np.nan, values)
         survey = Survey.of(values, runtime)._replace(looks_raw=True)
-    codes = group_codes(table.groups if groups is None else groups, table)
+    codes = _group_codes(group_labels(groups, table))
     problem = Problem(
         np.log2(values) if logged else values,
         runtime,
@@ -78,21 +78,10 @@ def _no_log(table: Unwrapped, values: Floats, *, asked: bool) -> DataError:
     )
 
 
-def group_codes(groups: Any, table: Unwrapped) -> NDArray[np.int64] | None:
+def _group_codes(groups: Any) -> NDArray[np.int64] | None:
     """Number the labels from 0 in order of appearance. None, NaN and "" are no label, and get -1."""
     if groups is None:
         return None
-    samples = table.values.shape[1]
-    if isinstance(groups, Mapping):
-        ids = range(samples) if table.sample_ids is None else table.sample_ids
-        absent = [name for name in ids if name not in groups]
-        if absent:
-            raise OptionError(f"groups has no label for {counted(len(absent), 'sample')}, such as {absent[0]!r}")
-        groups = [groups[name] for name in ids]
-    if isinstance(groups, str) or not hasattr(groups, "__len__") or getattr(groups, "ndim", 1) != 1:
-        raise OptionError(f"groups must hold one label for each sample, got {groups!r:.80}")
-    if len(groups) != samples:
-        raise OptionError(f"groups has {counted(len(groups), 'label')}, but the table has {counted(samples, 'sample')}")
     codes: dict[Any, int] = {}
     try:
         return np.array([-1 if _is_blank(label) else codes.setdefault(label, len(codes)) for label in groups], np.int64)

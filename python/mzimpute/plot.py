@@ -7,7 +7,7 @@ value of a notebook cell. Tables are any inputs of `impute`, and raw intensities
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from mzimpute import _measures
 from mzimpute._arguments import opened, require_same_shape
 from mzimpute._containers import Features, Unwrapped
 from mzimpute._errors import DataError, counted, import_extra
+from mzimpute._labels import group_labels
 from mzimpute._method import Floats, Problem
 from mzimpute._prepare import Log
 from mzimpute._runtime import Runtime
@@ -60,7 +61,7 @@ def gaps(data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_m
     if rows > _MOST_ROWS:
         figure.colorbar(image, format=PercentFormatter(1), label="Missing among neighbouring features")
     axes.set(xlabel="Sample", ylabel="Feature, from the lowest mean up")
-    axes.set_title(f"Gaps (dark): {missing.mean():.1%} of {rows:,} x {columns:,} cells")
+    _title(axes, f"Gaps (dark): {missing.mean():.1%} of {rows:,} x {columns:,} cells")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if table.sample_ids is not None and columns <= _MOST_NAMED:
@@ -86,7 +87,7 @@ def missing_by_intensity(
     axes.plot(*trend, "o-", color=_COLOURS[1], markersize=4, label="Mean of neighbouring features")
     axes.set(xlabel=f"Mean observed {_unit(problem)} of the feature", ylabel="Missing share", ylim=(-0.03, 1.03))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_title("Missing share against mean intensity")
+    _title(axes, "Missing share against mean intensity")
     axes.legend(frameon=False, loc="upper right")
     return figure
 
@@ -109,7 +110,7 @@ def distributions(
         label = f"{name} ({counted(values.size, 'cell')})"
         axes.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.6, label=label)
     axes.set(xlabel=_unit(problem).replace("value", "Value"), ylabel="Cells")
-    axes.set_title(f"Observed and filled values{without_log}")
+    _title(axes, f"Observed and filled values{without_log}")
     axes.legend(frameon=False, loc="upper right")
     return figure
 
@@ -147,7 +148,8 @@ def pca(
         ]
         count, _, variance = _measures.moments(values)
         shares = (points**2).sum(axis=0) / max((count - 1)[variance > 0].sum(), 1)
-        axes.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})", title=title)
+        axes.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
+        _title(axes, title)
     if len(classes) > 1:
         _legend(figure, handles, [name for name, _, _ in classes])
     return figure
@@ -162,6 +164,8 @@ def measures(evaluation: Evaluation, names: str | Sequence[str] | None = None) -
         evaluation: What `evaluate` returned.
         names: The measures to draw; by default all that it has.
     """
+    if not hasattr(evaluation, "_summary"):
+        raise DataError(f"expected what mzimpute.evaluate returned, got a {type(evaluation).__name__}")
     summary, titles = evaluation._summary(names)
     scenarios = summary["scenario"].unique(maintain_order=True).to_list()
     methods = summary["method"].unique(maintain_order=True).to_list()
@@ -180,7 +184,7 @@ def measures(evaluation: Evaluation, names: str | Sequence[str] | None = None) -
             handles[method] = axes.errorbar(share, mean, bars, markersize=4, linestyle=line, **_style(place))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-        axes.set_title(scenario if index < len(scenarios) else "")
+        _title(axes, scenario if index < len(scenarios) else "")
         axes.set_ylabel("" if index % len(scenarios) else titles[name].replace(" (", "\n("))
         axes.set_xlabel("Hidden share of the values" if index >= len(panels) - len(scenarios) else "")
     _legend(figure, list(handles.values()), methods)
@@ -232,6 +236,10 @@ def _figure(rows: int, columns: int, width: float, height: float) -> tuple[Figur
     return figure, panels
 
 
+def _title(axes: Axes, text: str) -> None:
+    axes.set_title(text, y=1)  # without a height, matplotlib measures every tick label to find one
+
+
 def _style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index // len(_COLOURS) % len(_MARKERS)]}
 
@@ -270,6 +278,8 @@ def _after(before: Problem, filled: Any, features: Features) -> tuple[Floats, st
     """The filled values on the scale of `before`, and a line for the title if some have no log."""
     values = opened(filled, features)[1].values
     require_same_shape("data", before.values.shape, "filled", values.shape)
+    if np.isnan(values).sum() > np.isnan(before.values).sum():
+        raise DataError("filled has more gaps than data: give the table with the gaps first")
     if not before.logged:
         return values, ""
     left_out = int((values <= 0).sum())
@@ -282,10 +292,7 @@ def _classes(table: Unwrapped, problem: Problem, groups: Any) -> list[tuple[Any,
     codes = problem.groups
     if codes is None:
         return [("", slice(None), _style(0))]
-    labels: Any = table.groups if groups is None else groups
-    if isinstance(labels, Mapping):
-        labels = [labels[name] for name in (range(len(codes)) if table.sample_ids is None else table.sample_ids)]
-    names = dict(zip(codes.tolist(), labels, strict=True))
+    names = dict(zip(codes.tolist(), group_labels(groups, table), strict=True))
     largest = np.sort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_GROUPS])
     classes = [(names[code], codes == code, _style(place)) for place, code in enumerate(largest)]
     others = ~np.isin(codes, largest)

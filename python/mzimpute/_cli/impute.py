@@ -12,7 +12,7 @@ from mzimpute._cli.messages import say
 from mzimpute._cli.options import Command, filter_options, method_options, read_filtered, reading_options, run_options
 from mzimpute._cli.outputs import check_kinds, check_paths, write_output
 from mzimpute._errors import ImputationWarning, OptionError
-from mzimpute._registry import DEFAULT_METHOD, resolve
+from mzimpute._registry import COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
 
 if TYPE_CHECKING:
     from mzimpute._io.results import Extra
@@ -56,7 +56,7 @@ def command(
     from mzimpute._io import results
 
     tell = (lambda *lines: None) if quiet else say
-    shared = options.keys() & {"features", "log", "zero_is_missing", "groups", "seed", "threads", "progress", "layer"}
+    shared = options.keys() & set(COMMON_ARGUMENTS)
     if shared:
         raise OptionError(f"--set is for a method's own options; {shared.pop()} has a flag of its own")
     resolve(method, options)

@@ -42,6 +42,8 @@ def unwrap(data: Any, features: Features = "rows", layer: str | None = None) -> 
         raise OptionError(f"layer={layer!r} was given, but only an AnnData has layers, not a {type(data).__name__}")
     if _is(data, "polars", "LazyFrame"):
         raise DataError("expected a table, got a LazyFrame: call its collect() first")
+    if _is(data, "mzimpute._impute", "Imputation"):
+        raise DataError("expected a table, got an Imputation: pass its .data")
     for library, name, module in _KINDS:
         if _is(data, library, name):
             unwrapped: Unwrapped = importlib.import_module(f"{__name__}.{module}").unwrap(data, features)

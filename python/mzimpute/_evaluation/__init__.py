@@ -96,7 +96,7 @@ def evaluate(
         if measure in NEED_GROUPS and not grouped:
             raise OptionError(f"the measure {measure!r} needs groups, at least two of them with two or more samples")
         entries = contenders.defaults(problem) if methods is None else methods
-        field = contenders.contenders(entries, replace(whole, values=original), log, keep)
+        field = contenders.contenders(entries, table, replace(whole, values=original), log, keep)
         scenarios, levels = _grid(scenarios, levels, problem)
         reserve(len(scenarios) * len(levels) * repeats * len(field) * (2e3 + 8 * len(original)), "this grid")
         tasks = [

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mzimpute._containers import unwrap
+from mzimpute._containers import Unwrapped, unwrap
 from mzimpute._errors import OptionError
 from mzimpute._evaluation.task import Contender
+from mzimpute._labels import in_feature_order
 from mzimpute._method import Mask, Problem
 from mzimpute._methods import BUILT_IN
 from mzimpute._prepare import Log, prepare
@@ -33,7 +34,9 @@ def defaults(problem: Problem) -> list[Entry]:
     return [*entries, "half_min"] if problem.looks_raw else entries
 
 
-def contenders(entries: Entries, given: Problem, log: Log, keep: tuple[Mask, Mask]) -> tuple[Contender, ...]:
+def contenders(
+    entries: Entries, table: Unwrapped, given: Problem, log: Log, keep: tuple[Mask, Mask]
+) -> tuple[Contender, ...]:
     """Check every method and option before any work. `given` holds the user's values; `keep` the lines in use."""
     if isinstance(entries, Mapping):
         named: list[tuple[Any, Any]] = list(entries.items())
@@ -44,7 +47,7 @@ def contenders(entries: Entries, given: Problem, log: Log, keep: tuple[Mask, Mas
         raise OptionError("methods is empty: name at least one, or leave it out for the defaults")
     found: dict[str, Contender] = {}
     for label, entry in named:
-        contender = _contender(label, entry, given, log, keep)
+        contender = _contender(label, entry, table, given, log, keep)
         name, copy = contender.name, 1
         while name in found:
             name = f"{contender.name} #{(copy := copy + 1)}"
@@ -56,9 +59,11 @@ def _has_options(entry: Any) -> bool:
     return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
 
 
-def _contender(label: Any, entry: Any, given: Problem, log: Log, keep: tuple[Mask, Mask]) -> Contender:
+def _contender(
+    label: Any, entry: Any, table: Unwrapped, given: Problem, log: Log, keep: tuple[Mask, Mask]
+) -> Contender:
     spelling = entry[0] if _has_options(entry) else entry
-    asked: Mapping[str, Any] = entry[1] if _has_options(entry) else {}
+    asked: Mapping[str, Any] = in_feature_order(entry[1], table) if _has_options(entry) else {}
     method, options = resolve(spelling, {name: value for name, value in asked.items() if name != "log"})
     problem = prepare(
         unwrap(given.values),

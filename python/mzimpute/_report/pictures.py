@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from mzimpute import plot
+from mzimpute._containers import unwrap
 from mzimpute._errors import MzimputeError
 
 if TYPE_CHECKING:
@@ -30,7 +33,21 @@ class Picture(NamedTuple):
     png: bytes | None
 
 
+# The page asks for the same gaps again at each change of groups, and for the report of each run.
+_recent_gaps: deque[tuple[bytes, list[Picture]]] = deque(maxlen=8)
+
+
 def of_gaps(table: Table) -> list[Picture]:
+    shown = unwrap(table)
+    digest = hashlib.sha256(ascii((shown.values.shape, shown.sample_ids, shown.holds_negatives)).encode())
+    digest.update(shown.values.data)
+    key = digest.digest()
+    if (drawn := dict(_recent_gaps.copy()).get(key)) is None:
+        _recent_gaps.append((key, drawn := _of_gaps(table)))
+    return list(drawn)
+
+
+def _of_gaps(table: Table) -> list[Picture]:
     return [
         _drawn(
             "gaps",
@@ -73,7 +90,13 @@ def _drawn(name: str, title: str, caption: str, draw: Callable[[], Figure]) -> P
     file = io.BytesIO()
     try:
         with _DRAWING:
-            draw().savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+            figure = draw()
+            # Left to `savefig`, the layout would cost a whole further pass of drawing.
+            figure.set_dpi(_DOTS_PER_INCH)
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)
+            figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     except (MzimputeError, ValueError, ArithmeticError) as error:  # a picture is not worth the loss of a result
         return Picture(name, title, f"{title} could not be drawn: {error}", None)
     return Picture(name, title, caption, file.getvalue())
