@@ -106,7 +106,7 @@ def test_the_summary_gives_the_limit_in_the_units_of_the_table():
     table = hide(complete(), below=0.12, random=0.06)[1]
     details = fit(2**table, log="auto").details
     assert f"{details['share_below_limit']:.0%} lay below" in details["summary"]
-    assert f"near {2 ** details['limit']:.3g}." in details["summary"]
+    assert f"near {float(format(2 ** details['limit'], '.3g')):,.0f}." in details["summary"]
     assert fit(complete(5, 4)).details["summary"] == "The table has no gaps."
 
 

@@ -131,6 +131,7 @@ def test_errors_are_shown_and_can_be_corrected_and_names_stay_text(page):
     markup = "<img src=x onerror=alert(1)>"
     page.upload("notes.csv", b"%PDF-1.4")
     assert page("#reading-task .error").text == "notes.csv: the file is a PDF document, not a table"
+    assert page.browser.find_element("name", "missing").is_displayed()
 
     page.upload("table.csv", as_csv(log_table(30, 6), [f"{markup}{index}" for index in range(6)]))
     page.choose("#group-source", "names")

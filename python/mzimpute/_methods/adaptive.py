@@ -49,7 +49,8 @@ def _summary(details: dict[str, Any], *, logged: bool) -> str:
     if math.isnan(details["limit"]):
         return f"{shares}."
     limit = 2.0 ** min(details["limit"], 1023) if logged else details["limit"]
-    return f"{shares}, which is typically near {limit:.3g}."
+    rounded = f"{limit:.3g}"
+    return f"{shares}, which is typically near {f'{float(rounded):,.0f}' if 999 < limit < 1e9 else rounded}."
 
 
 METHODS: tuple[Method, ...] = (

@@ -66,7 +66,10 @@ export function show(found) {
   byId("found").hidden = byId("samples").hidden = !found;
   byId("read-title").textContent = found ? "What was recognised" : "Help to read it";
   byId("read-again").hidden = Boolean(found);
-  if (!found) return;
+  if (!found) {
+    byId("more-reading").open = true; // the error may name one of its fields
+    return;
+  }
   samples = found.samples;
   const sizes = new Map();
   for (const { group } of samples) sizes.set(group ?? "no group", (sizes.get(group ?? "no group") ?? 0) + 1);
