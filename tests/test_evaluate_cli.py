@@ -68,3 +68,8 @@ def test_mistakes_get_one_line_and_a_status(arguments, status, message):
     done = run(arguments)
     assert done.exit_code == status
     assert message in done.stderr.splitlines()[-1]
+
+
+def test_a_report_is_not_written_under_the_name_of_another_kind_of_file():
+    result = run("-m mean --report report.pdf")
+    assert (result.exit_code, "must end in .html" in result.stderr) == (2, True)

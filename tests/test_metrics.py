@@ -96,3 +96,8 @@ def test_mistakes_are_named():
         metrics.rmse(TRUTH, TRUTH, TRUTH)
     with pytest.raises(mz.OptionError, match="needs groups"):
         metrics.mlci(TRUTH, TRUTH)
+
+
+def test_ranks_are_scipys_with_ties_and_infinity():
+    errors = np.random.default_rng(0).choice([0.5, 1, 2, np.inf], (5, 30))
+    assert _measures.sum_of_ranks(list(errors)) == stats.rankdata(errors, axis=0).sum(axis=1).tolist()

@@ -62,11 +62,11 @@ def feature_nrmse(truth: Floats, filled: Floats, hidden: Mask) -> Floats:
 
 def sum_of_ranks(errors: list[Floats]) -> list[float]:
     """From each method's `feature_nrmse`."""
-    from scipy.stats import rankdata
-
-    if not errors or not errors[0].size:
+    table = np.array(errors)
+    if not table.size or np.isnan(table).any():
         return [math.nan] * len(errors)
-    return [float(total) for total in rankdata(errors, axis=0).sum(axis=1)]
+    # Counted here, because importing scipy.stats takes longer than a small evaluation.
+    return [float((table < row).sum() + ((table == row).sum() + row.size) / 2) for row in table]
 
 
 def pca_scores(values: Floats, runtime: Runtime) -> Floats:

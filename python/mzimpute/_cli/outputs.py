@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mzimpute._errors import OptionError
@@ -25,6 +26,8 @@ def check_paths(source: str, paths: dict[str, str], sample_sheet: object, overwr
             continue
         if not path:
             raise OptionError(f"--{name} needs the name of a file")
+        if name == "report" and Path(path).suffix.lower() not in ("", ".html", ".htm"):
+            raise OptionError(f"the report is a web page, so {path} must end in .html; a browser can print it as PDF")
         if source != "-" and same_file(source, path) and not (overwrite_input and name == "output"):
             way = "to replace it, pass overwrite_input=True" if name == "output" else f"give --{name} another name"
             raise OptionError(f"{path} is the input; {way}")
