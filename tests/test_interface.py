@@ -191,3 +191,15 @@ def test_every_public_name_resolves():
 def test_a_likely_mix_up_is_named(call, words):
     with pytest.raises(mz.MzimputeError, match=words):
         call(np.array([[1.0, np.nan], [2.0, 3.0]]))
+
+
+@pytest.mark.parametrize("method", ["adaptive", "knn_tn"])
+def test_a_limit_on_the_wrong_scale_gets_a_warning(method):
+    logs = log_table(40, 8)
+    limit = np.nanmin(logs)
+    for table, lod, words in ((logs, 2**limit, "above 100% of"), (2**logs, limit, "over 100 times below")):
+        with pytest.warns(mz.ImputationWarning, match=f"lod lies {words}"):
+            assert "table's units" in mz.impute_detailed(table, method, lod=lod).notes[0]
+        with pytest.warns(mz.ImputationWarning, match=f"lod lies {words}"):
+            mz.Imputer(method, lod=lod).fit(table.T)
+    assert not any("units" in note for note in mz.impute_detailed(2**logs, method, lod=2**limit).notes)

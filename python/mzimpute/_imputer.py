@@ -19,7 +19,7 @@ from mzimpute._method import Floats, Learner, Mask, Method
 from mzimpute._prepare import Log, Prepared, prepare
 from mzimpute._registry import DEFAULT_METHOD, MethodLike, methods, resolve
 from mzimpute._runtime import Progress, Runtime, reporting
-from mzimpute._solve import lines_to_keep, subset, working_options
+from mzimpute._solve import limit_doubts, lines_to_keep, subset, working_options
 from mzimpute._table import Table
 
 # Raise it whenever this class or any `Learner` changes what it stores, or what that means, and migrate
@@ -117,6 +117,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
                 state = _learner(method).learn(known, working)
             except LineError as error:
                 raise _reworded(error, method, table, keep[error.axis]) from None
+        for message in limit_doubts(method, known, working):
+            warn(message)
         self.log_, self.options_, self.empty_features_ = problem.logged, options, ~keep[0]
         # Plain values only, so that a stored Imputer does not depend on the package's private classes.
         self._learnt: dict[str, Any] = {

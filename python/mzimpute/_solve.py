@@ -21,8 +21,11 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
     options = working_options(method, problem, options)
     survey = survey or Survey.of(problem.values, problem.runtime)
     keep = lines_to_keep(method, options, survey)
+    doubts = limit_doubts(method, problem, options)
     if keep[0].all() and keep[1].all():
-        return method._fill(problem, options)
+        fill = method._fill(problem, options)
+        fill.warnings += doubts
+        return fill
 
     if keep[0].any() and keep[1].any():
         try:
@@ -32,8 +35,22 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
         record_whole(fill, options)
     else:
         fill = Fill(problem.values.copy())
-    fill.warnings.insert(0, stay_missing([int((~kept).sum()) for kept in keep]))
+    fill.warnings = [stay_missing([int((~kept).sum()) for kept in keep]), *fill.warnings, *doubts]
     return fill
+
+
+def limit_doubts(method: Method, problem: Problem, options: Options) -> list[str]:
+    """A warning if `lod`, among the working options, seems to be on another scale than the table."""
+    if method._takes_any_option or options.get("lod") is None:
+        return []
+    heights = problem.values - np.reshape(options["lod"], (-1, 1))
+    heights = heights[~np.isnan(heights)]
+    advice = "is it in the table's units?"
+    if 2 * np.count_nonzero(heights < 0) > heights.size:
+        return [f"lod lies above {np.mean(heights < 0):.0%} of the observed values: {advice}"]
+    if problem.logged and heights.size and heights.min() > np.log2(100):
+        return [f"lod lies over 100 times below every observed value, so it explains no gap: {advice}"]
+    return []
 
 
 def record_whole(fill: Fill, given: Options) -> None:
