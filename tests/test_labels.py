@@ -58,3 +58,14 @@ def test_false_ignores_the_groups_of_a_table():
     table = mz.Table(FRAME.to_numpy(), list(FRAME.index), list(FRAME.columns), list(GROUPS))
     assert_array_equal(mz.impute(table, groups=False).values, mz.impute(FRAME))
     assert not np.array_equal(mz.impute(table).values, mz.impute(FRAME))
+
+
+def test_read_matches_a_series_by_name():
+    text = FRAME.to_csv().encode()
+    assert mz.read(text, groups=shuffled(GROUPS)).groups == list(GROUPS)
+    assert mz.read(text, groups=GROUPS.set_axis(range(8, 0, -1))).groups == list(GROUPS)
+    with pytest.raises(mz.DataError, match="no group is given for 1 sample: 'S3'"):
+        mz.read(text, groups=GROUPS.rename({"S3": "S33"}))
+    for unordered in (set(range(8)), GROUPS.to_frame()):
+        with pytest.raises(mz.OptionError, match="a label for each of the 8 samples"):
+            mz.read(text, groups=unordered)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 from unicodedata import normalize
 
@@ -42,8 +43,19 @@ def _matches(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[lis
     return found
 
 
-def from_mapping(groups: Mapping[Any, Any], samples: Sequence[Sequence[str]], notes: list[str]) -> list[str | None]:
-    return _assign(list(map(str, groups)), list(groups.values()), samples, notes)
+def is_named_series(groups: Any, samples: Sequence[Sequence[str]]) -> bool:
+    """Whether this is a pandas Series with a sample's name in its index. Numbers there may be mere row numbers."""
+    if not isinstance(groups, getattr(sys.modules.get("pandas"), "Series", ())):
+        return False
+    series: Any = groups
+    return any(_matches([name for name in series.index if isinstance(name, str)], samples))
+
+
+def from_pairs(
+    pairs: Iterable[tuple[Any, Any]], samples: Sequence[Sequence[str]], notes: list[str]
+) -> list[str | None]:
+    pairs = list(pairs)
+    return _assign([str(name) for name, _ in pairs], [group for _, group in pairs], samples, notes)
 
 
 def from_sheet(grid: Grid, column: str | None, samples: Sequence[Sequence[str]], notes: list[str]) -> list[str | None]:

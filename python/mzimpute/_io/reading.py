@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -56,8 +56,8 @@ def read(
         columns: The columns of intensities: their names, a regular expression, or a pattern with `*`.
         long: For a long table, the names of its columns of features, samples and values.
         sheet: The sheet of a workbook.
-        groups: A sample sheet (as `source`), a mapping from sample to group, or a group for each sample. By default
-            the file's own, if it has any; False ignores those.
+        groups: A sample sheet (as `source`), a mapping or pandas Series from sample to group, or a group for each
+            sample. By default the file's own, if it has any; False ignores those.
         group_column: The column of the sample sheet, or the label in the file, that holds the groups.
         zero_is_missing: By default zeros are gaps, unless the table is on a log scale on which 0 is an ordinary value.
         missing: Further words or codes that mark a gap.
@@ -203,8 +203,8 @@ def _groups(
             return None
         notes.append(f"groups from the file's {key!r}")
         return labels
-    if isinstance(given, Mapping):
-        return sample_sheets.from_mapping(given, samples, notes)
+    if isinstance(given, Mapping) or sample_sheets.is_named_series(given, samples):
+        return sample_sheets.from_pairs(given.items(), samples, notes)
     if isinstance(given, str | bytes | os.PathLike) or hasattr(given, "read"):
         name = name_of(given).replace("the input", "the sample sheet")
         with _naming(name):
@@ -212,6 +212,7 @@ def _groups(
             if source.kind == "h5":
                 raise DataError("a sample sheet is a text, xlsx, Parquet or Arrow table")
             return sample_sheets.from_sheet(grid_of(source, Request(), [])[0], column, samples, notes)
-    if not hasattr(given, "__len__") or len(given) != len(sample_ids):
+    is_sequence = hasattr(given, "__len__") and not isinstance(given, Set) and len(getattr(given, "shape", "1")) == 1
+    if not is_sequence or len(given) != len(sample_ids):
         raise OptionError(f"groups must hold a label for each of the {len(sample_ids):,} samples, got {given!r:.80}")
     return list(map(sample_sheets.label, given))
