@@ -123,3 +123,14 @@ def test_pictures_of_gaps_are_reused_only_for_the_same_values_and_names(monkeypa
     assert pictures.of_gaps(replace(table, groups=list("aaaabbbb"))) == first
     assert pictures.of_gaps(replace(table, sample_ids=list("ABCDEFGH"))) != first
     assert pictures.of_gaps(replace(table, values=HOLED + 1)) != first
+
+
+def test_the_layer_that_was_filled_is_drawn():
+    anndata = pytest.importorskip("anndata")
+    before = anndata.AnnData(np.ones(HOLED.T.shape), layers={"raw": HOLED.T})
+    after = mz.impute(before, "knn", layer="raw")
+    for draw in (mz.plot.distributions, mz.plot.pca):
+        pictures = io.BytesIO(), io.BytesIO()
+        draw(before, after, layer="raw").savefig(pictures[0], format="raw", dpi=20)
+        draw(HOLED, FILLED).savefig(pictures[1], format="raw", dpi=20)
+        assert pictures[0].getvalue() == pictures[1].getvalue()

@@ -1,7 +1,7 @@
 """Pictures of gaps, fills and evaluations. They need the `plot` extra.
 
 Each function returns a matplotlib `Figure` that pyplot does not know of: call its `savefig`, or leave it as the last
-value of a notebook cell. Tables are any inputs of `impute`, and raw intensities are drawn as their log2.
+value of a notebook cell. Tables and their arguments are as in `impute`. Raw intensities are drawn as their log2.
 """
 
 from __future__ import annotations
@@ -44,9 +44,16 @@ _MOST_GROUPS = 14
 _LONGEST_NAME = 40
 
 
-def gaps(data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False) -> Figure:
+def gaps(
+    data: Any,
+    *,
+    features: Features = "rows",
+    layer: str | None = None,
+    log: Log = "auto",
+    zero_is_missing: bool = False,
+) -> Figure:
     """Draw the map of gaps, with the features sorted by mean. Gaps that gather at the bottom point to a limit."""
-    table, problem = _drawable(data, features, log, zero_is_missing)
+    table, problem = _drawable(data, features, layer, log, zero_is_missing)
     order = np.argsort(np.nan_to_num(_measures.moments(problem.values)[1], nan=-np.inf), kind="stable")
     missing = np.isnan(problem.values)[order]
     rows, columns = missing.shape
@@ -71,10 +78,15 @@ def gaps(data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_m
 
 
 def missing_by_intensity(
-    data: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False
+    data: Any,
+    *,
+    features: Features = "rows",
+    layer: str | None = None,
+    log: Log = "auto",
+    zero_is_missing: bool = False,
 ) -> Figure:
     """Draw each feature's missing share against its mean. A curve that falls points to a detection limit."""
-    _, problem = _drawable(data, features, log, zero_is_missing)
+    _, problem = _drawable(data, features, layer, log, zero_is_missing)
     count, mean, _ = _measures.moments(problem.values)
     order = np.argsort(mean)[: np.count_nonzero(count)]
     mean, share = mean[order], 1 - count[order] / problem.values.shape[1]
@@ -93,12 +105,18 @@ def missing_by_intensity(
 
 
 def distributions(
-    data: Any, filled: Any, *, features: Features = "rows", log: Log = "auto", zero_is_missing: bool = False
+    data: Any,
+    filled: Any,
+    *,
+    features: Features = "rows",
+    layer: str | None = None,
+    log: Log = "auto",
+    zero_is_missing: bool = False,
 ) -> Figure:
     """Draw histograms of the observed values of `data`, and of the values that `filled` has in its gaps."""
-    _, problem = _drawable(data, features, log, zero_is_missing)
+    _, problem = _drawable(data, features, layer, log, zero_is_missing)
     missing = np.isnan(problem.values)
-    after, without_log = _after(problem, filled, features)
+    after, without_log = _after(problem, filled, features, layer)
     observed, fills = problem.values[~missing], after[missing & ~np.isnan(after)]
     both = np.concatenate([observed, fills])
     low, high = both.min(), both.max()
@@ -121,6 +139,7 @@ def pca(
     *,
     groups: Any = None,
     features: Features = "rows",
+    layer: str | None = None,
     log: Log = "auto",
     zero_is_missing: bool = False,
 ) -> Figure:
@@ -129,8 +148,8 @@ def pca(
     Before, the PCA takes the complete features of `data`; if they are under a tenth of all, it takes every
     feature with its gaps at its mean. Features are autoscaled.
     """
-    table, problem = _drawable(data, features, log, zero_is_missing, groups)
-    after, without_log = _after(problem, filled, features)
+    table, problem = _drawable(data, features, layer, log, zero_is_missing, groups)
+    after, without_log = _after(problem, filled, features, layer)
     complete = ~np.isnan(problem.values).any(axis=1)
     before, basis = problem.values, "gaps at the feature's mean"
     if complete.sum() >= max(2, len(before) / 10):
@@ -263,20 +282,20 @@ def _unit(problem: Problem) -> str:
 
 
 def _drawable(
-    data: Any, features: Features, log: Log, zero_is_missing: bool, groups: Any = None
+    data: Any, features: Features, layer: str | None, log: Log, zero_is_missing: bool, groups: Any = None
 ) -> tuple[Unwrapped, Problem]:
     """Under "auto", a raw table with zeros is drawn as given rather than refused."""
-    table, problem = opened(data, features, zero_is_missing=zero_is_missing, groups=groups)
+    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, groups=groups)
     if np.isnan(problem.values).all():
         raise DataError("the table has no value to draw")
     if log == "auto" and np.nanmin(problem.values) <= 0 and not table.holds_negatives:
         return table, problem
-    return opened(data, features, log=log, zero_is_missing=zero_is_missing, groups=groups)
+    return opened(data, features, layer=layer, log=log, zero_is_missing=zero_is_missing, groups=groups)
 
 
-def _after(before: Problem, filled: Any, features: Features) -> tuple[Floats, str]:
+def _after(before: Problem, filled: Any, features: Features, layer: str | None) -> tuple[Floats, str]:
     """The filled values on the scale of `before`, and a line for the title if some have no log."""
-    values = opened(filled, features)[1].values
+    values = opened(filled, features, layer=layer)[1].values
     require_same_shape("data", before.values.shape, "filled", values.shape)
     if np.isnan(values).sum() > np.isnan(before.values).sum():
         raise DataError("filled has more gaps than data: give the table with the gaps first")
