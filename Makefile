@@ -34,9 +34,9 @@ demo: install ## Install, and impute the example table into build/filled.csv
 	$(BIN)/mzimpute impute python/mzimpute/data/example.csv -o build/filled.csv
 
 test: $(VENV)/.developer install ## Run the Rust and Python tests, and the Rust example
-	cargo test $(RUST_TESTS) --lib
+	cargo test $(RUST_TESTS) --tests
 	cargo run $(RUST_TESTS) --config profile.release.package.mzimpute-core.opt-level=0 --example embed
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -ra
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -ra
 
 lint: lint-python lint-rust ## Check format, lints, types and stubs
 
@@ -76,4 +76,4 @@ test-oldest: dist ## Test the wheel on the lowest dependency versions allowed; O
 	$(BIN)/uv venv --quiet --clear --python $(OLDEST) .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -r pyproject.toml --all-extras --group test
 	$(BIN)/uv pip install --quiet --python .venv-oldest --no-deps dist/*.whl
-	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 -W 'ignore::DeprecationWarning'
+	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -W 'ignore::DeprecationWarning'

@@ -199,7 +199,6 @@ def stopped(table, kind, suffix, file):
     os.kill(os.getpid(), {int(number)})
     time.sleep(30)
 writing._write_kind = stopped
-signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 main("impute in.csv -q -m mean -o out.csv".split())
 """

@@ -62,14 +62,9 @@ def test_ctrl_c_stops_a_long_run_and_the_gil_is_free_meanwhile(method):
         started.wait()
         signal.raise_signal(signal.SIGINT)
 
-    # A shell that starts the tests in the background has set Ctrl-C to be ignored.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press, daemon=True).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            mz.impute(log_table(*LONG_RUNS[method]), method, threads=1, progress=report)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        mz.impute(log_table(*LONG_RUNS[method]), method, threads=1, progress=report)
     assert max(shares) < 1
     assert np.isfinite(mz.impute(log_table(), "knn", threads=1)).all()
 
