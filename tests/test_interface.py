@@ -203,3 +203,16 @@ def test_a_limit_on_the_wrong_scale_gets_a_warning(method):
         with pytest.warns(mz.ImputationWarning, match=f"lod lies {words}"):
             mz.Imputer(method, lod=lod).fit(table.T)
     assert not any("units" in note for note in mz.impute_detailed(2**logs, method, lod=2**limit).notes)
+
+
+def test_first_uses_may_come_from_several_threads():
+    script = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+import mzimpute
+assert "numpy" not in sys.modules
+names = ["impute", "methods", "Method", "read", "Table", "kernels", "simulate", "filter_features", "Option", "metrics"]
+sys.setswitchinterval(1e-5)
+print(len(set(ThreadPoolExecutor(len(names)).map(lambda name: getattr(mzimpute, name), names))))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "10"

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import click
 
-from mzimpute._registry import methods
+import mzimpute as mz
 
 _ARGUMENTS = (
     *("format", "features", "quantity", "columns", "long", "sheet", "groups", "group_column", "zero_is_missing"),
@@ -22,7 +22,7 @@ def flag(name: str) -> str:
 
 def with_flags(message: str) -> str:
     """Reword `log=False` as `--no-log`, `features='columns'` as `--features columns`, and so on."""
-    options = (option.name for method in methods().values() for option in method.options)
+    options = (option.name for method in mz.methods().values() for option in method.options)
     names = "|".join({*_ARGUMENTS, *options})
 
     def reworded(match: re.Match[str]) -> str:
