@@ -6,7 +6,7 @@ import sys
 import warnings
 
 import mzimpute as mz
-from harness import block_table, required_options, seconds_or_cancelled
+from harness import block_table, required_options, seconds_and_share
 
 SHAPES = [(400, 50), (4000, 12), (5000, 200), (1200, 1100)]
 MISSING = [0.05, 0.15, 0.5]
@@ -23,13 +23,17 @@ def main(methods: list[str]) -> None:
         cells = []
         for shape in SHAPES:
             options = required_options(method, shape[0])
-            times = [seconds_or_cancelled(table, method, PATIENCE, **options) for table in tables[shape]]
-            cells.append(" / ".join(milliseconds(seconds) for seconds in times))
+            times = [seconds_and_share(table, method, gives_up, **options) for table in tables[shape]]
+            cells.append(" / ".join(milliseconds(*time) for time in times))
         print(f"| `{method}` | " + " | ".join(cells) + " |", flush=True)
 
 
-def milliseconds(seconds: float | None) -> str:
-    if seconds is None:
+def gives_up(seconds: float, share: float) -> bool:
+    return seconds > PATIENCE
+
+
+def milliseconds(seconds: float, share: float) -> str:
+    if share < 1:
         return f"over {PATIENCE:.0f} s"
     return f"{1000 * seconds:,.{1 if seconds < 0.01 else 0}f}"
 

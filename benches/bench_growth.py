@@ -10,20 +10,24 @@ import time
 import warnings
 
 import mzimpute as mz
-from harness import THREADS, block_table, memory_growth, required_options, seconds_or_cancelled
+from harness import THREADS, block_table, memory_growth, required_options, seconds_and_share
 
 SHAPES = [(5000, 200), (50_000, 200), (5000, 2000)]
-PATIENCE = 60.0
 
 
-def measure(method: str, features: int, samples: int) -> tuple[float | None, float, float]:
-    """Seconds, peak memory as a multiple of the input, and the seconds from Ctrl-C to the end of the call."""
+def gives_up(seconds: float, share: float) -> bool:
+    """After 20 s, a run is stopped if its progress so far promises over 3 minutes."""
+    return seconds > max(20, 180 * share)
+
+
+def measure(method: str, features: int, samples: int) -> tuple[float, float, float, float]:
+    """Seconds, the share done, peak memory over the input, and the seconds from Ctrl-C to the end of the call."""
     warnings.simplefilter("ignore", mz.ImputationWarning)
     table, options = block_table(features, samples)[1], required_options(method, features)
     with memory_growth() as growth:
-        seconds = seconds_or_cancelled(table, method, PATIENCE, **options)
-    delay = max(interrupt_delay(table, method, share * min(seconds or 10, 10), options) for share in (0.1, 0.5))
-    return seconds, 1 + growth() / table.nbytes, delay
+        seconds, share = seconds_and_share(table, method, gives_up, **options)
+    delay = max(interrupt_delay(table, method, part * min(seconds, 10), options) for part in (0.1, 0.5))
+    return seconds, share, 1 + growth() / table.nbytes, delay
 
 
 def interrupt_delay(table: object, method: str, after: float, options: dict[str, object]) -> float:
@@ -46,8 +50,11 @@ def main(methods: list[str]) -> None:
         # A fresh process for each, so that no case reuses the memory of another.
         commands = [[sys.executable, __file__, "--case", method, *map(str, shape)] for shape in SHAPES]
         cases = [json.loads(subprocess.check_output(command)) for command in commands]
-        cells = [f"{f'over {PATIENCE:.0f}' if s is None else f'{s:.3g}'} s, {memory:.1f} x" for s, memory, _ in cases]
-        print(f"| `{method}` | " + " | ".join(cells) + f" | {max(case[2] for case in cases):.2f} s |", flush=True)
+        cells = [
+            f"{'' if share == 1 else f'{share:.1%} in '}{seconds:.3g} s, {memory:.1f} x"
+            for seconds, share, memory, _ in cases
+        ]
+        print(f"| `{method}` | " + " | ".join(cells) + f" | {max(case[3] for case in cases):.2f} s |", flush=True)
 
 
 if __name__ == "__main__":

@@ -49,20 +49,23 @@ def required_options(method: str, features: int) -> dict[str, Any]:
     return {"constant": {"value": 0.0}, "mixed": {"randna": np.arange(features) % 2 == 0}}.get(method, {})
 
 
-def seconds_or_cancelled(table: NDArray[np.float64], method: str, patience: float, **options: Any) -> float | None:
-    """The best of up to five calls within half a second; None if one call outlasts `patience`."""
+def seconds_and_share(
+    table: NDArray[np.float64], method: str, gives_up: Callable[[float, float], bool], **options: Any
+) -> tuple[float, float]:
+    """The best of up to five calls within half a second, and 1; or the seconds and the share at which it `gives_up`."""
     start, times = time.perf_counter(), []
 
     def watch(share: float) -> None:
-        if share < 1 and time.perf_counter() - start > patience:
-            raise TimeoutError
+        seconds = time.perf_counter() - start
+        if share < 1 and gives_up(seconds, share):
+            raise TimeoutError(seconds, share)
 
     try:
         while len(times) < 5 and time.perf_counter() - start < 0.5:
             times.append(best_time(lambda: mz.impute(table, method, threads=THREADS, progress=watch, **options), 1))
-    except TimeoutError:
-        return None
-    return min(times)
+    except TimeoutError as stop:
+        return stop.args
+    return min(times), 1.0
 
 
 @contextmanager
