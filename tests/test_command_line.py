@@ -158,7 +158,7 @@ def test_inspect():
 def test_help_loads_no_heavy_library():
     done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
     assert "impute" in done.stdout
-    assert not {"polars", "sklearn", "scipy"} & set(done.stderr.split())
+    assert not {"numpy", "polars", "sklearn", "scipy"} & set(done.stderr.split())
 
 
 @on_posix

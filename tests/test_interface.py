@@ -211,7 +211,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 import mzimpute
 assert "numpy" not in sys.modules
-names = ["impute", "methods", "Method", "read", "Table", "kernels", "simulate", "filter_features", "Option", "metrics"]
+names = ["read", "impute", "methods", "Method", "Table", "kernels", "simulate", "filter_features", "Option", "metrics"]
 sys.setswitchinterval(1e-5)
 print(len(set(ThreadPoolExecutor(len(names)).map(lambda name: getattr(mzimpute, name), names))))
 """

@@ -89,7 +89,7 @@ def test_compressed_text(module):
         mz.read(module.compress(CLEAN)[:-12])
 
 
-def test_a_file_large_enough_to_be_mapped_and_written_in_parts(tmp_path):
+def test_a_file_large_enough_to_be_read_and_written_in_parts(tmp_path):
     values = 2 ** log_table(12_000, 100)
     frame = pl.from_numpy(values).fill_nan(None).insert_column(0, pl.Series("id", [f"F{i}" for i in range(12_000)]))
     frame.write_csv(tmp_path / "in.csv", null_value="NA")

@@ -164,10 +164,11 @@ for suffix in {SUFFIXES}:
 def test_a_kill_during_writing_leaves_the_old_output(tmp_path):
     script = """
 from mzimpute._io import writing
-def half_then_die(cells, dialect, widths, file):
-    cells.head(cells.height // 2).write_csv(file)
+def half_then_die(sink, text):
+    sink._file.write(text[: len(text) // 2])
+    sink._file.flush()
     os.kill(os.getpid(), 9)
-writing.write_text = half_then_die
+writing.Sink.write = half_then_die
 table.write("out.csv")
 """
     assert run_on_old_output(script, tmp_path).returncode == -signal.SIGKILL

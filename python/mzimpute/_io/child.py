@@ -30,7 +30,7 @@ def run_on(source: Source, script: str) -> bytes | None:
     """
     if not os.path.basename(sys.executable or "").lower().startswith("python"):
         return None
-    seconds = _LEAST_SECONDS + len(source.content) // _BYTES_PER_SECOND
+    seconds = _LEAST_SECONDS + len(source.data) // _BYTES_PER_SECOND
     settings = json.dumps([list(map(os.fspath, sys.path)), source.limits.max_bytes, seconds])
     command = [sys.executable, "-I", "-c", _PREAMBLE + script, settings]
     # NumPy's idle threads spin as they start, which on many cores would use up the time.

@@ -46,7 +46,7 @@ def _decoded(source: Source) -> pl.DataFrame:
     answer = run_on(source, _DECODER)
     if answer is None:
         readers = {b"PAR1": pl.read_parquet, b"ARRO": pl.read_ipc}
-        frame: pl.DataFrame = readers.get(source.content[:4], pl.read_ipc_stream)(io.BytesIO(source.data))
+        frame: pl.DataFrame = readers.get(source.data[:4], pl.read_ipc_stream)(io.BytesIO(source.data))
         source.limits.check_cells(*frame.shape)
         return frame
     shape, _, stream = answer.partition(b"\n")

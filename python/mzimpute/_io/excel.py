@@ -71,7 +71,7 @@ def _check_archive(source: Source) -> None:
         raise DataError(f"the workbook is damaged or cut short ({error})") from None
     if not any(re.search(r"workbook\d*\.xml$", member.filename) for member in members):
         raise DataError("the file is a zip archive, but no .xlsx workbook: unpack it, or save it as .xlsx")
-    source.limits.check_bytes(sum(member.file_size for member in members), len(source.content))
+    source.limits.check_bytes(sum(member.file_size for member in members), len(source.data))
 
 
 def _grid(sheet: Any, source: Source) -> Grid | None:

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mzimpute._io.lines import Indices as Indices
+from mzimpute._io.lines import Lines
+from mzimpute._io.lines import Selection as Selection
 from mzimpute._io.vocabulary import ABOVE_RANGE, BELOW_LIMIT, MISSING, NUMBER_LIKE
-
-Indices: TypeAlias = NDArray[np.intp]
-Selection: TypeAlias = Sequence[int] | Indices
 
 # What a cell holds.
 EMPTY, GAP, NUMBER, TEXT = range(4)
@@ -48,7 +47,7 @@ class Grid:
         missing: The user's own words for a gap, in lower case.
     """
 
-    cells: pl.DataFrame
+    cells: pl.DataFrame | Lines
     dialect: Dialect | None = None
     names: list[str] | None = None
     widths: Indices | None = None
@@ -94,6 +93,8 @@ class Grid:
         return self._texts(rows, columns)
 
     def _texts(self, rows: Selection, columns: Selection) -> pl.Series:
+        if isinstance(self.cells, Lines) and (picked := self.cells.pick(rows, columns)) is not None:
+            return self.cleaned(picked)
         parts = self.block(rows, columns).get_columns()
         flat = pl.concat(parts if self.names is None else map(as_text, parts), rechunk=True)
         if self.names is not None and rows[0] == 0:

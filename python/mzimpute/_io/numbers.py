@@ -11,6 +11,7 @@ import polars as pl
 
 from mzimpute._errors import DataError
 from mzimpute._io.grid import Grid, Indices, Selection, as_text, spread
+from mzimpute._io.lines import Lines
 from mzimpute._io.parallel import in_parts
 from mzimpute._io.vocabulary import ABOVE_RANGE, BELOW_LIMIT, MISSING, NUMBER_LIKE
 from mzimpute._method import Floats, Mask
@@ -67,14 +68,7 @@ def has_values(grid: Grid, rows: Indices, columns: Selection) -> bool:
 
 
 def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence[str], decimal: str | None) -> Numbers:
-    """Read a block. Plain numbers are cast in one pass; only the other cells are looked at as text."""
-    block = grid.block(rows, columns)
-    if grid.names is not None:
-        block = pl.DataFrame([column if column.dtype.is_numeric() else as_text(column) for column in block])
-    cast = block.select(pl.all().cast(pl.Float64, strict=False))
-    empty, failed = block.null_count().row(0), cast.null_count().row(0)
-    numbers = Numbers.of(np.require(cast.to_numpy(order="c"), requirements=["C", "W"]), sum(failed))
-    numbers.gaps["empty"] = sum(empty)
+    """Read a block. Plain numbers are read in one pass; only the other cells are looked at as text."""
 
     def refuse(cell: int, problem: str) -> DataError:
         column, row = divmod(int(cell), len(rows))
@@ -82,15 +76,11 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
         return DataError(f"{grid.place(rows[row], columns[column], header)} holds {text!r:.60}, {problem}")
 
     # Cells are numbered down the columns.
-    odd = [index for index in range(len(columns)) if failed[index] > empty[index]]
-    cells, text = np.empty(0, np.intp), pl.Series(dtype=pl.String)
-    if odd and not _count_one_word(grid, block, cast, odd, sum(failed) - sum(empty), numbers.gaps):
-        found = [_failed(block, cast, index) for index in odd]
-        cells = np.concatenate(
-            [at.to_numpy().astype(np.intp) + i * len(rows) for i, at in zip(odd, found, strict=True)]
-        )
-        text = pl.concat([block.to_series(i).gather(at) for i, at in zip(odd, found, strict=True)], rechunk=True)
-        cells, text = _take_out_words(grid, numbers, cells, text, refuse)
+    numbers, cells, text = _numbers_and_gaps(grid, rows, columns), np.empty(0, np.intp), pl.Series(dtype=pl.String)
+    if numbers is None:
+        numbers, cells, text = _cast(grid, rows, columns)
+        if len(cells):
+            cells, text = _take_out_words(grid, numbers, cells, text, refuse)
     text = _ungrouped(text)
     if decimal == "," or text.cast(pl.Float64, strict=False).has_nulls():
         if grid.dialect is not None:  # 1.234 was cast as it stood, but may be a group of thousands
@@ -113,20 +103,42 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
     return numbers
 
 
-def _failed(block: pl.DataFrame, cast: pl.DataFrame, index: int) -> pl.Series:
-    return (cast.to_series(index).is_null() & block.to_series(index).is_not_null()).arg_true()
+def _numbers_and_gaps(grid: Grid, rows: Indices, columns: Selection) -> Numbers | None:
+    """The quick way, for a text file in which all that is no number is one of a few words for a gap."""
+    found = grid.cells.numbers(rows, columns) if isinstance(grid.cells, Lines) else None
+    if found is None:
+        return None
+    values, counts = found
+    words = grid.cleaned(pl.Series(list(counts), dtype=pl.String))
+    if words.str.contains(NUMBER_LIKE).any() or not _are_gaps(grid, words).all():
+        return None
+    numbers = Numbers.of(values, counts.total())
+    numbers.gaps["empty"] = 0
+    for word, count in sorted(zip(words, counts.values(), strict=True)):
+        numbers.gaps[word or "empty"] += count
+    return numbers
 
 
-def _count_one_word(
-    grid: Grid, block: pl.DataFrame, cast: pl.DataFrame, odd: list[int], failed: int, gaps: Counter[str]
-) -> bool:
-    """The quick way if all that is no number is one word for a gap, such as R's NA."""
-    raw = block.to_series(odd[0]).gather(_failed(block, cast, odd[0])[:1])
-    word = grid.cleaned(raw)[0]
-    if word.lower() not in MISSING or sum(block.select((pl.nth(odd) == raw[0]).sum()).row(0)) != failed:
-        return False
-    gaps[word or "empty"] += failed
-    return True
+def _cast(grid: Grid, rows: Indices, columns: Selection) -> tuple[Numbers, Indices, pl.Series]:
+    """The plain numbers, and the positions and the text of the other cells that are not empty."""
+    block = grid.block(rows, columns)
+    if grid.names is not None:
+        block = pl.DataFrame([column if column.dtype.is_numeric() else as_text(column) for column in block])
+    cast = block.select(pl.all().cast(pl.Float64, strict=False))
+    empty, failed = block.null_count().row(0), cast.null_count().row(0)
+    numbers = Numbers.of(np.require(cast.to_numpy(order="c"), requirements=["C", "W"]), sum(failed))
+    numbers.gaps["empty"] = sum(empty)
+    cells, texts = [np.empty(0, np.intp)], [pl.Series(dtype=pl.String)]
+    for index in np.flatnonzero(np.greater(failed, empty)).tolist():
+        at = (cast.to_series(index).is_null() & block.to_series(index).is_not_null()).arg_true()
+        cells.append(at.to_numpy().astype(np.intp) + index * len(rows))
+        texts.append(block.to_series(index).gather(at))
+    return numbers, np.concatenate(cells), pl.concat(texts, rechunk=True)
+
+
+def _are_gaps(grid: Grid, words: pl.Series) -> pl.Series:
+    lower = words.str.to_lowercase()
+    return lower.is_in([*MISSING, *grid.missing]) | lower.str.contains(BELOW_LIMIT)
 
 
 def _take_out_words(
@@ -136,9 +148,8 @@ def _take_out_words(
     text = grid.cleaned(raw)
     is_number = text.str.contains(NUMBER_LIKE)
     words, places = text.filter(~is_number), cells[~is_number.to_numpy()]
-    lower = words.str.to_lowercase()
-    gap = lower.is_in([*MISSING, *grid.missing]) | lower.str.contains(BELOW_LIMIT)
-    above = (lower.str.contains(ABOVE_RANGE) & ~gap).to_numpy()
+    gap = _are_gaps(grid, words)
+    above = (words.str.to_lowercase().str.contains(ABOVE_RANGE) & ~gap).to_numpy()
     height = len(numbers.values)
     strange = places[~(gap.to_numpy() | above)]
     if strange.size:

@@ -6,7 +6,6 @@ import bz2
 import gzip
 import io
 import lzma
-import mmap
 import os
 import zlib
 from dataclasses import dataclass
@@ -17,8 +16,6 @@ from mzimpute._errors import CapacityError, DataError, OptionError
 from mzimpute._runtime import reserve
 
 Readable: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
-# A large file is mapped, not copied.
-Buffer: TypeAlias = bytes | mmap.mmap
 Kind: TypeAlias = Literal["text", "xlsx", "parquet", "arrow", "h5ad", "h5"]
 
 MAX_BYTES = 2**32
@@ -81,15 +78,11 @@ class Limits:
 class Source:
     """An input, uncompressed. `path` is set if it came from a file that an output could replace."""
 
-    content: Buffer
+    data: bytes
     kind: Kind
     name: str
     path: Path | None
     limits: Limits
-
-    @property
-    def data(self) -> bytes:
-        return self.content[:]
 
 
 def name_of(source: Readable) -> str:
@@ -106,13 +99,12 @@ def suffixes(name: str) -> tuple[str, str]:
 
 def load(source: Readable, name: str, limits: Limits) -> Source:
     """Read all of an input, and tell its kind by content."""
-    data: Buffer
     if isinstance(source, str | os.PathLike):
         location: Any = os.path.expanduser(source)
         with open(location, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             limits.check_bytes(size)
-            data = _mapped(file) if size > _BLOCK else _drain(file, limits)  # pipes have no size
+            data = file.read(size) if size > _BLOCK else _drain(file, limits)  # pipes have no size
     elif isinstance(source, bytes | bytearray | memoryview):
         location, data = None, bytes(source)
         limits.check_bytes(len(data))
@@ -130,13 +122,6 @@ def load(source: Readable, name: str, limits: Limits) -> Source:
     return Source(data, kind, name, Path(location).resolve() if is_file else None, limits)
 
 
-def _mapped(file: IO[bytes]) -> Buffer:
-    try:
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except OSError:  # not every file system can
-        return file.read()
-
-
 def _drain(file: IO[Any], limits: Limits, packed: int | None = None) -> bytes:
     blocks, size = [], 0
     while block := file.read(_BLOCK):
@@ -146,7 +131,7 @@ def _drain(file: IO[Any], limits: Limits, packed: int | None = None) -> bytes:
     return b"".join(blocks)
 
 
-def _unpacked(data: Buffer, limits: Limits) -> Buffer:
+def _unpacked(data: bytes, limits: Limits) -> bytes:
     for magic, module in _COMPRESSED.items():
         if data[:8].startswith(magic):
             try:

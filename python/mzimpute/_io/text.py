@@ -1,20 +1,16 @@
 """Delimited text, to a grid and back.
 
-Polars splits the lines with quoting turned off, so each cell keeps its own bytes and an unchanged cell is written back
+Lines are split without regard to quotes, so each cell keeps its own bytes and an unchanged cell is written back
 as it came. Separators and line breaks inside quotes are swapped for stand-ins first.
 """
 
 from __future__ import annotations
 
 import codecs
-import io
-import os
 import re
-import stat
 import statistics
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -22,8 +18,9 @@ import polars as pl
 
 from mzimpute._errors import DataError, OptionError
 from mzimpute._io.grid import STAND_INS, Dialect, Grid, Indices
+from mzimpute._io.lines import Lines
 from mzimpute._io.parallel import in_parts
-from mzimpute._io.source import Buffer, Source
+from mzimpute._io.source import Limits, Source
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -38,14 +35,14 @@ _SAMPLE_BYTES = 2**18
 
 def read_text(source: Source, separator: str | None, encoding: str | None, notes: list[str]) -> Grid:
     """Split a text file into cells. What has to be assumed goes to `notes`."""
-    data, encoding, bom = _as_utf8(source.content, encoding, notes)
+    data, encoding, bom = _as_utf8(source.data, encoding, notes)
     data = data[:-1] if data[-1:] == b"\x1a" else data
     if not re.search(rb"\S", data):
         raise DataError("the file is empty")
     sample = data[:_SAMPLE_BYTES] if b"\n" in data[:_SAMPLE_BYTES] else data[: 2**23]
     # A few control characters are padding. Many are binary data, and a run of zeros is a block that was lost.
     controls = len(re.findall(rb"[\0-\x08\x0e-\x1f]", sample[:4096]))
-    if controls > len(sample[:4096]) / 20 or (_has(data, b"\0") and _has(data, bytes(64))):
+    if controls > len(sample[:4096]) / 20 or (b"\0" in data and bytes(64) in data):
         raise DataError("the file holds binary data: it is no table of a kind that mzimpute reads, or it is damaged")
     if re.match(rb'\s*\[?\s*\{\s*"', sample):
         raise DataError("the file is JSON, not a table: use the text form of the export")
@@ -53,19 +50,15 @@ def read_text(source: Source, separator: str | None, encoding: str | None, notes
     separator = separator or _separator(sample)
     masked = _masked(data, separator)
     stand_ins = masked is not data
-    if stand_ins and any(_has(data, stand_in.encode()) for stand_in in STAND_INS):
+    if stand_ins and any(stand_in.encode() in data for stand_in in STAND_INS):
         raise DataError("the file holds control characters: it is damaged, or no text table")
-    if _has(masked, b"\r") and (newline != "\r\n" or len(set(_counts(masked, "\r\n"))) > 1):
+    if b"\r" in masked and (newline != "\r\n" or _has_lone_line_ends(masked)):
         masked = re.sub(rb"\r*\n|\r", b"\n", masked)
     dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked[-1:] == b"\n")
-    return _split(masked if dialect.ends_in_newline else masked[:] + b"\n", dialect, source)
+    return _split(masked if dialect.ends_in_newline else masked + b"\n", dialect, source.limits)
 
 
-def _has(data: Buffer, text: bytes) -> bool:
-    return data.find(text, 0) >= 0
-
-
-def _as_utf8(data: Buffer, encoding: str | None, notes: list[str]) -> tuple[Buffer, str, bool]:
+def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes, str, bool]:
     bom = next((bom for bom in _BOMS if data[:4].startswith(bom)), b"")
     data, encoding = data[len(bom) :] if bom else data, _BOMS.get(bom, encoding)
     if encoding is None:
@@ -74,7 +67,7 @@ def _as_utf8(data: Buffer, encoding: str | None, notes: list[str]) -> tuple[Buff
             encoding = "utf-16-le" if odd > even else "utf-16-be"
         elif np.frombuffer(data, np.uint8).max(initial=0) < 128:
             return data, "utf-8", False
-        elif (mended := _mended(data[:])) is not None:
+        elif (mended := _mended(data)) is not None:
             notes.append("the text is UTF-8 with a few stray bytes, which were taken for cp1252")
             return mended, "utf-8", False
     for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
@@ -110,7 +103,7 @@ def _separator(sample: bytes) -> str:
 
     def evidence(separator: str) -> tuple[float, int]:
         """The numbers in a typical line times the lines of the commonest width, and those lines."""
-        rows = [line.split(separator.encode()) for line in _masked(sample, separator)[:].splitlines()[:150]]
+        rows = [line.split(separator.encode()) for line in _masked(sample, separator).splitlines()[:150]]
         rows = [row for row in rows if len(row) > 1]
         if not rows:
             return 0, 0
@@ -128,9 +121,9 @@ def _separator(sample: bytes) -> str:
     return best if scores[best][1] else ","
 
 
-def _masked(data: Buffer, separator: str) -> Buffer:
+def _masked(data: bytes, separator: str) -> bytes:
     """Swap the separators and line breaks inside quoted cells for stand-ins; `data` itself if there are none."""
-    if not _has(data, b'"'):
+    if b'"' not in data:
         return data
     mark = separator.encode()
     ends = re.escape(mark) + rb"\n\r"
@@ -147,36 +140,29 @@ def _masked(data: Buffer, separator: str) -> Buffer:
     return re.sub(pattern, swap, data) if re.search(pattern, data) else data
 
 
-def _counts(data: Buffer, characters: str) -> list[int]:
-    """As `bytes.count` for each character, several times faster."""
+def _has_lone_line_ends(data: bytes) -> bool:
+    """Whether carriage returns and line feeds differ in number."""
     array = np.frombuffer(data, np.uint8)
 
-    def count(part: slice) -> list[int]:
-        return [int(np.count_nonzero(array[part] == byte)) for byte in characters.encode()]
+    def surplus(part: slice) -> int:
+        return int(np.count_nonzero(array[part] == ord("\r")) - np.count_nonzero(array[part] == ord("\n")))
 
-    return [sum(counts) for counts in zip(*in_parts(count, len(array), len(array)), strict=True)]
+    return sum(in_parts(surplus, len(array), len(array))) != 0
 
 
-def _split(data: Buffer, dialect: Dialect, source: Source) -> Grid:
-    mark = dialect.separator.encode()
-    height, separators = _counts(data, "\n" + dialect.separator)
-    width = data[: data.find(b"\n", 0)].count(mark) + 1
-    source.limits.check_cells(height, width)
-    if width > 1 and separators == height * (width - 1):
-        try:
-            return Grid(_cells(data, dialect, height, width, source.path), dialect)
-        except pl.exceptions.PolarsError:
-            pass  # long and short rows that cancel out
-    lines = data[:].split(b"\n")[:-1]
-    widths = np.array([line.count(mark) + 1 for line in lines], np.intp)
-    width = max(int(widths.max()), 2)
-    source.limits.check_cells(height, width)
+def _split(data: bytes, dialect: Dialect, limits: Limits) -> Grid:
+    mark, cells = dialect.separator.encode(), Lines(data, dialect.separator)
+    widths, width = cells.widths, max(cells.width, 2)
+    limits.check_cells(cells.height, width)
+    if (widths == width).all():
+        return Grid(cells, dialect)
+    lines = data.split(b"\n")[:-1]
     short = _short_header(lines, widths, mark)
     if short is not None:
         lines[short], widths[short] = mark + lines[short], width
         dialect = replace(dialect, short_header=short)
     lines[0] = lines[0].removesuffix(b"\r") + mark * (width - widths[0])
-    cells = _cells(b"\n".join([*lines, b""]), dialect, height, width)
+    cells = Lines(b"\n".join([*lines, b""]), dialect.separator)
     return Grid(cells, dialect, widths=None if (widths == width).all() else widths)
 
 
@@ -191,17 +177,6 @@ def _short_header(lines: list[bytes], widths: Indices, mark: bytes) -> int | Non
     return None if all(line.rstrip(b" \r").endswith(mark) for line in full) else row
 
 
-def _cells(data: Buffer, dialect: Dialect, height: int, width: int, path: Path | None = None) -> pl.DataFrame:
-    schema = dict.fromkeys(map(str, range(width)), pl.String)
-    # Polars would unpack text that happens to start like a compressed stream, such as "x^".
-    guard = (dialect.separator * (width - 1) + "\n").encode() if data[:1] in b"x(\x1f" else b""
-    text = guard + data[:] if guard or path is None or isinstance(data, bytes) else path
-    cells = pl.read_csv(text, has_header=False, separator=dialect.separator, quote_char=None, schema=schema, glob=False)
-    if cells.height != height + bool(guard):
-        raise DataError(f"found {cells.height:,} rows in {height:,} lines: the line endings are damaged")
-    return cells.slice(bool(guard))
-
-
 def quoted(cells: pl.Series, separator: str) -> pl.Series:
     """Put quotes around the cells that need them."""
     needs = cells.str.contains_any([separator, '"', "\n", "\r"]).fill_null(False)
@@ -210,36 +185,28 @@ def quoted(cells: pl.Series, separator: str) -> pl.Series:
     return cells.zip_with(~needs, '"' + cells.str.replace_all('"', '""', literal=True) + '"')
 
 
-def write_text(cells: pl.DataFrame, dialect: Dialect, widths: Indices | None, file: IO[bytes]) -> None:
-    """Write cells that are quoted already. Rows end at their `widths` unless they hold more."""
-    # Polars writes to a file's descriptor faster than through Python, if nothing has to be changed on the way.
-    is_plain = widths is None and dialect == Dialect(dialect.separator, dialect.newline)
-    is_direct = is_plain and type(file) is io.BufferedWriter and os.name == "posix"  # where its codes are errno's
-    is_direct = is_direct and stat.S_ISREG(os.fstat(file.fileno()).st_mode)  # older Polars hides other failures
-    sink = _Sink(file, dialect, widths, cells.height)
-    target: Any = file if is_direct else sink
-    if is_direct:
-        file.flush()
+def write_text(cells: pl.DataFrame, sink: Sink) -> None:
+    """Write cells that are quoted already."""
+    target: Any = sink
     try:
         cells.write_csv(
             target,
             include_header=False,
-            separator=dialect.separator,
-            line_terminator=dialect.newline,
+            separator=sink.dialect.separator,
+            line_terminator=sink.dialect.newline,
             quote_style="never",
         )
     except (OSError, pl.exceptions.PolarsError) as error:
-        code = re.search(r"\(os error (\d+)\)", str(error))
-        raise sink.failure or (OSError(int(code[1]), os.strerror(int(code[1]))) if code else error) from None
+        raise sink.failure or error from None
     if sink.failure:
         raise sink.failure
 
 
-class _Sink:
-    """Takes Polars' output as it comes, and gives it the quirks of the file that was read."""
+class Sink:
+    """Takes text as it comes, and gives it the quirks of a file. Rows end at their `widths` unless they hold more."""
 
     def __init__(self, file: IO[bytes], dialect: Dialect, widths: Indices | None, height: int) -> None:
-        self._file, self._dialect, self._widths, self._height = file, dialect, widths, height
+        self._file, self.dialect, self._widths, self._height = file, dialect, widths, height
         self._mark, self._newline = dialect.separator.encode(), dialect.newline.encode()
         self._restore = bytes.maketrans(STAND_INS.encode(), self._mark + b"\n\r")
         self._decoder = codecs.getincrementaldecoder("utf-8")()
@@ -251,7 +218,7 @@ class _Sink:
             file.write(self._encoder.encode("\ufeff"))
 
     def write(self, piece: bytes) -> int:
-        dialect, data = self._dialect, piece
+        dialect, data = self.dialect, piece
         try:
             if self._widths is not None or dialect.short_header is not None or not dialect.ends_in_newline:
                 data = self._whole_lines(data)
@@ -274,8 +241,8 @@ class _Sink:
         for index, width in enumerate([] if self._widths is None else self._widths[start : self._row].tolist()):
             line = lines[index].rstrip(self._mark)
             lines[index] = line + self._mark * (width - 1 - line.count(self._mark))
-        short = self._dialect.short_header
+        short = self.dialect.short_header
         if short is not None and start <= short < self._row:
             lines[short - start] = lines[short - start].removeprefix(self._mark)
-        is_open = self._row == self._height and not self._dialect.ends_in_newline
+        is_open = self._row == self._height and not self.dialect.ends_in_newline
         return self._newline.join(lines if is_open else [*lines, b""])

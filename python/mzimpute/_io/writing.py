@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -17,14 +17,17 @@ from mzimpute._io import excel, hdf5
 from mzimpute._io.atomic import atomic, same_file
 from mzimpute._io.grid import Dialect, Grid, as_text, frame_of
 from mzimpute._io.layout import Layout
+from mzimpute._io.lines import Lines
 from mzimpute._io.origin import Origin, annotation
-from mzimpute._io.parallel import in_parts
+from mzimpute._io.parallel import in_parts, in_turn
 from mzimpute._io.source import COMPRESSIONS, Kind, name_of, suffixes
-from mzimpute._io.text import quoted, write_text
+from mzimpute._io.text import Sink, quoted, write_text
 from mzimpute._method import Floats, Mask
 
 if TYPE_CHECKING:
     from mzimpute._table import Table
+
+AsCells: TypeAlias = Callable[[Floats], pl.Series]
 
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".tabular", ".txt"), "text"),
@@ -163,24 +166,59 @@ def _dialect_for(origin: Origin, grid: Grid, suffix: str) -> Dialect:
 
 
 def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: IO[bytes]) -> None:
-    layout, dialect = origin.layout, _dialect_for(origin, grid, suffix)
-    cells = grid.series.copy()
-    if dialect != grid.dialect:
-        dialect = replace(dialect, stand_ins=False)
-        for index, column in enumerate(cells):
-            text = grid.unquoted(as_text(column))
-            if grid.dialect is None and grid.names is None:
-                text = text.str.strip_suffix(" ")  # which marks the text cells of a workbook
-            cells[index] = quoted(text if grid.names is None else text.scatter(0, grid.names[index]), dialect.separator)
+    dialect = _dialect_for(origin, grid, suffix)
+    is_own = dialect == grid.dialect
+    widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
+    sink = Sink(file, dialect if is_own else replace(dialect, stand_ins=False), widths, int(edit.rows.sum()))
+
+    def as_cells(values: Floats) -> pl.Series:
+        cells = pl.Series(values, nan_to_null=True).cast(pl.String)
+        if origin.decimal == "," and grid.dialect is not None:
+            cells = quoted(cells.str.replace(".", ",", literal=True), dialect.separator)
+        return cells.fill_null("NA") if dialect.separator == " " else cells
+
+    if is_own and isinstance(grid.cells, Lines) and edit.columns.all():
+        for text in _amended_lines(grid.cells, origin.layout, edit, as_cells, dialect.newline):
+            sink.write(text)
+    else:
+        cells = grid.series if is_own else _requoted(grid, dialect.separator)
+        write_text(_amended_frame(cells, origin.layout, edit, as_cells), sink)
+
+
+def _requoted(grid: Grid, separator: str) -> list[pl.Series]:
+    cells = []
+    for index, column in enumerate(grid.series):
+        text = grid.unquoted(as_text(column))
+        if grid.dialect is None and grid.names is None:
+            text = text.str.strip_suffix(" ")  # which marks the text cells of a workbook
+        cells.append(quoted(text if grid.names is None else text.scatter(0, grid.names[index]), separator))
+    return cells
+
+
+def _amended_lines(lines: Lines, layout: Layout, edit: Edit, as_cells: AsCells, newline: str) -> Iterator[bytes]:
+    """The quick way: the file's own bytes, with the new numbers put in."""
+    rows, order = np.flatnonzero(edit.rows), np.argsort(layout.columns)
+    columns, row_of_numbers = np.array(layout.columns)[order], np.full(lines.height, -1)
+    row_of_numbers[layout.rows] = np.arange(len(layout.rows))
+
+    def amend(part: slice) -> bytes:
+        here = row_of_numbers[rows[part]]
+        inside = np.flatnonzero(here >= 0)
+        down, across = np.divmod(np.flatnonzero(edit.changed[here[inside]].take(order, axis=1)), len(order))
+        changed = np.zeros((len(here), lines.width), bool)
+        changed[inside[down], columns[across]] = True
+        return lines.replaced(rows[part], changed, as_cells(edit.values[here[inside][down], order[across]]), newline)
+
+    return in_turn(amend, len(rows), len(rows) * lines.width)
+
+
+def _amended_frame(cells: list[pl.Series], layout: Layout, edit: Edit, as_cells: AsCells) -> pl.DataFrame:
+    cells = cells.copy()
 
     def amend(part: slice) -> None:
         """The new numbers of some columns are turned into text in one pass."""
         columns, rows = np.divmod(np.flatnonzero(np.ascontiguousarray(edit.changed[:, part].T)), len(edit.changed))
-        new = pl.Series(edit.values[rows, columns + part.start], nan_to_null=True).cast(pl.String)
-        if origin.decimal == "," and grid.dialect is not None:
-            new = quoted(new.str.replace(".", ",", literal=True), dialect.separator)
-        if dialect.separator == " ":
-            new = new.fill_null("NA")
+        new = as_cells(edit.values[rows, columns + part.start])
         starts = np.searchsorted(columns, np.arange(part.stop - part.start + 1)).tolist()
         for index, start, end in zip(layout.columns[part], starts, starts[1:], strict=False):
             if end > start:
@@ -189,8 +227,7 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
     if edit.changed.any():
         in_parts(amend, len(layout.columns), edit.changed.size)
     frame = pl.DataFrame([column for column, kept in zip(cells, edit.columns, strict=True) if kept])
-    widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
-    write_text(frame if edit.rows.all() else frame.filter(pl.Series(edit.rows)), dialect, widths, file)
+    return frame if edit.rows.all() else frame.filter(pl.Series(edit.rows))
 
 
 def _typed_frame(grid: Grid, layout: Layout, edit: Edit) -> pl.DataFrame:

@@ -5,6 +5,7 @@
 use pyo3::prelude::*;
 
 mod adaptive;
+mod cells;
 mod censored;
 mod convert;
 mod forest;
@@ -20,6 +21,7 @@ mod survey;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     adaptive::register(module)?;
+    cells::register(module)?;
     censored::register(module)?;
     forest::register(module)?;
     knn::register(module)?;
