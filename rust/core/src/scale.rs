@@ -51,11 +51,15 @@ pub fn restore(original: View, filled: &mut [f64], from_log2: bool) -> Result<Ve
         .zip(mask.par_chunks_mut(CHUNK))
         .zip(original.as_slice().par_chunks(CHUNK));
     let restore_chunk = |((filled, mask), original): ((&mut [f64], &mut [bool]), &[f64])| {
+        // A pass of its own, or the compiler takes the power of every cell to save a branch.
+        if from_log2 {
+            let gaps = filled.iter_mut().zip(original).filter(|(_, value)| value.is_nan());
+            gaps.for_each(|(fill, _)| *fill = fill.exp2());
+        }
         let mut infinite = false;
         for ((fill, was_filled), &value) in filled.iter_mut().zip(mask).zip(original) {
             *was_filled = value.is_nan() & !fill.is_nan();
-            let candidate = if from_log2 && *was_filled { fill.exp2() } else { *fill };
-            *fill = if value.is_nan() { candidate } else { value };
+            *fill = if value.is_nan() { *fill } else { value };
             infinite |= fill.is_infinite();
         }
         usize::from(infinite)

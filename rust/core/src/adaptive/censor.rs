@@ -214,9 +214,11 @@ impl<'a> Likelihood<'a> {
                 .max(step[3] / (width * 1.5))
                 .max(self.hard * step[3] / (room.abs() * 0.8 + 1e-12));
             let length = 1.0 / excess.max(Lanes::all(1.0));
-            for (parameter, step) in parameters.iter_mut().zip(step) {
-                *parameter += step * length;
-            }
+            // Spelt out: a loop would be vectorised across the parameters, with slow gathers.
+            parameters[0] += step[0] * length;
+            parameters[1] += step[1] * length;
+            parameters[2] += step[2] * length;
+            parameters[3] += step[3] * length;
             parameters[2] = parameters[2].clamp(-7.0, self.priors.widest(self.feature).ln());
             steps += 1;
             if steps == MOST_STEPS || pending.largest() < TOLERANCE {

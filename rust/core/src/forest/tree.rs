@@ -168,6 +168,7 @@ impl<K: Key> Grower<K> {
         }));
         self.spare_drawn.resize(forest.training.len(), Drawn::default());
         self.spare_asked.resize(queries.rows.len(), (0, 0));
+        self.tried.resize(forest.tries(), 0);
         self.is_tried.resize(forest.variables.rows(), false);
         self.pending.clear();
         self.pending.push(Pending { drawn: (0, distinct), asked: (0, self.asked.len()), seed });
@@ -251,7 +252,6 @@ impl<K: Key> Grower<K> {
                 return Some(Split { variable, below: first.min(second), above: first.max(second) });
             }
         }
-        self.tried.resize(forest.tries(), 0);
         let (tried, is_tried, mut count) = (&mut self.tried[..], &mut self.is_tried[..], 0);
         while count < tried.len() {
             let variable = forest.draw_variable(rng);

@@ -79,6 +79,15 @@ fn subtract_scaled<const FUSED: bool>(target: Lane, factor: f64, source: &Lane) 
     result
 }
 
+/// `subtract_scaled` for each row. A loop here would be vectorised across the rows, with gathers, many times slower.
+#[inline(always)]
+fn subtract_from_tile<const FUSED: bool>(tile: &mut Tile, factors: &Lane, source: &Lane) {
+    macro_rules! rows {
+        ($($row:literal)*) => { [$(subtract_scaled::<FUSED>(tile[$row], factors[$row], source)),*] };
+    }
+    *tile = rows!(0 1 2 3 4 5 6 7);
+}
+
 #[inline(always)]
 fn replaced(mut lane: Lane, position: usize, value: f64) -> Lane {
     for (index, cell) in lane.iter_mut().enumerate() {
@@ -191,9 +200,7 @@ impl Sweep<'_> {
                     if $k < width {
                         pivots[$k] = tile[$k];
                         let lane = subtract_scaled::<false>([0.0; LANES], -multipliers[$k][$k], &tile[$k]);
-                        for row in 0..LANES {
-                            tile[row] = subtract_scaled::<FUSED>(tile[row], multipliers[$k][row], &lane);
-                        }
+                        subtract_from_tile::<FUSED>(&mut tile, &multipliers[$k], &lane);
                         (tile[$k], scaled[$k]) = (lane, lane);
                     }
                 )*};
@@ -215,9 +222,7 @@ impl Sweep<'_> {
             for lane in (0..band + 1).filter(|&lane| lane != block) {
                 let mut tile: Tile = std::array::from_fn(|row| rows[row][lane]);
                 for (factors, pivot) in factors.iter().zip(&self.pivots[lane]).take(width) {
-                    for row in 0..LANES {
-                        tile[row] = subtract_scaled::<FUSED>(tile[row], factors[row], pivot);
-                    }
+                    subtract_from_tile::<FUSED>(&mut tile, factors, pivot);
                 }
                 (0..LANES).for_each(|row| rows[row][lane] = tile[row]);
             }
