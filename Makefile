@@ -14,7 +14,7 @@ help: ## List the targets
 
 $(VENV)/.tools:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --upgrade 'pip>=25.1' maturin
+	$(BIN)/python -m pip install --quiet --upgrade 'pip>=26.3' maturin
 	@touch $@
 
 $(VENV)/.installed: $(VENV)/.tools pyproject.toml $(RUST)
@@ -23,7 +23,7 @@ $(VENV)/.installed: $(VENV)/.tools pyproject.toml $(RUST)
 	@touch $@
 
 $(VENV)/.developer: $(VENV)/.tools pyproject.toml
-	$(BIN)/maturin develop --release --locked --extras all
+	$(BIN)/python -m pip install --quiet --only-deps '.[all]'
 	$(BIN)/python -m pip install --quiet --group dev
 	@touch $@
 

@@ -13,7 +13,7 @@ use crate::convert::DataError;
 const MOST_WORDS: usize = 8;
 
 /// The cells that are no number, with how often each occurs.
-type Words<'a> = Vec<(&'a [u8], usize)>;
+type Words<Word> = Vec<(Word, usize)>;
 type Indices<'py> = Bound<'py, PyArray1<isize>>;
 
 /// Some lines of a text: the text, its separator, and where each line starts and ends.
@@ -103,7 +103,7 @@ fn read_cells<'py>(
     spans: Spans<'py>,
     places: Vec<usize>,
     mut values: PyReadwriteArray2<'py, f64>,
-) -> PyResult<Option<Vec<(Bound<'py, PyBytes>, usize)>>> {
+) -> PyResult<Option<Words<Bound<'py, PyBytes>>>> {
     let (py, lines, width) = (spans.0.py(), spans.lines()?, values.shape()[1].max(1));
     let values = values.as_slice_mut()?;
     let words = py.detach(|| {
@@ -123,7 +123,7 @@ fn read_cells<'py>(
 }
 
 /// Counts a word and gives NaN for it, or None if it is one kind too many.
-fn count<'a>(word: &'a [u8], words: &mut Words<'a>) -> Option<f64> {
+fn count<'a>(word: &'a [u8], words: &mut Words<&'a [u8]>) -> Option<f64> {
     match words.iter_mut().find(|(known, _)| *known == word) {
         Some((_, count)) => *count += 1,
         None => words.push((word, 1)),
