@@ -7,7 +7,7 @@ RUST_TESTS := --locked --release --config .ci/rust-tests.toml
 export PYO3_PYTHON := $(BIN)/python
 export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: help install demo test lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest
+.PHONY: help install demo test test-rust test-python lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -33,9 +33,14 @@ demo: install ## Install, and impute the example table into build/filled.csv
 	@mkdir -p build
 	$(BIN)/mzimpute impute python/mzimpute/data/example.csv -o build/filled.csv
 
-test: $(VENV)/.developer install ## Run the Rust and Python tests, and the Rust example
-	cargo test $(RUST_TESTS) --tests
-	cargo run $(RUST_TESTS) --config profile.release.package.mzimpute-core.opt-level=0 --example embed
+test: test-rust test-python ## Run the Rust and Python tests, and the Rust example
+
+# Under `make -j`, these take the time that the Python tests leave.
+test-rust: install
+	nice cargo test $(RUST_TESTS) --tests
+	nice cargo run $(RUST_TESTS) --config profile.release.package.mzimpute-core.opt-level=0 --example embed
+
+test-python: $(VENV)/.developer install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -ra
 
 lint: lint-python lint-rust ## Check format, lints, types and stubs
