@@ -37,8 +37,8 @@ test: test-rust test-python ## Run the Rust and Python tests, and the Rust examp
 
 # Under `make -j`, these take the time that the Python tests leave.
 test-rust: install
-	nice cargo test $(RUST_TESTS) --tests
 	nice cargo run $(RUST_TESTS) --config profile.release.package.mzimpute-core.opt-level=0 --example embed
+	nice cargo test $(RUST_TESTS) --tests
 
 test-python: $(VENV)/.developer install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -ra
