@@ -67,3 +67,9 @@ def test_a_table_is_read_and_written_without_splitting_all_cells(features, monke
     table, file = pickle.loads(pickle.dumps(table)), io.BytesIO()
     replace(table, values=np.nan_to_num(table.values, nan=3)).write(file)
     assert file.getvalue() == frame.fill_null(3).write_csv().encode()
+
+
+def test_too_many_lines_are_refused_before_they_are_indexed(monkeypatch):
+    monkeypatch.setattr(Lines, "__init__", lambda *_: pytest.fail("the lines were indexed"))
+    with pytest.raises(mz.CapacityError, match="spans 5,002 x 3 cells"):
+        mz.read(b"id,a,b\nP1,1,2\n" + 5000 * b"\n", max_bytes=10_000)

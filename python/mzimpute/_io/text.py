@@ -52,7 +52,7 @@ def read_text(source: Source, separator: str | None, encoding: str | None, notes
     stand_ins = masked is not data
     if stand_ins and any(stand_in.encode() in data for stand_in in STAND_INS):
         raise DataError("the file holds control characters: it is damaged, or no text table")
-    if b"\r" in masked and (newline != "\r\n" or _has_lone_line_ends(masked)):
+    if b"\r" in masked and (newline != "\r\n" or _count(masked, "\r") != _count(masked, "\n")):
         masked = re.sub(rb"\r*\n|\r", b"\n", masked)
     dialect = Dialect(separator, newline, encoding, bom, None, stand_ins, masked[-1:] == b"\n")
     return _split(masked if dialect.ends_in_newline else masked + b"\n", dialect, source.limits)
@@ -140,18 +140,17 @@ def _masked(data: bytes, separator: str) -> bytes:
     return re.sub(pattern, swap, data) if re.search(pattern, data) else data
 
 
-def _has_lone_line_ends(data: bytes) -> bool:
-    """Whether carriage returns and line feeds differ in number."""
+def _count(data: bytes, character: str) -> int:
+    """As `bytes.count`, several times faster."""
     array = np.frombuffer(data, np.uint8)
-
-    def surplus(part: slice) -> int:
-        return int(np.count_nonzero(array[part] == ord("\r")) - np.count_nonzero(array[part] == ord("\n")))
-
-    return sum(in_parts(surplus, len(array), len(array))) != 0
+    return sum(in_parts(lambda part: int(np.count_nonzero(array[part] == ord(character))), len(array), len(array)))
 
 
 def _split(data: bytes, dialect: Dialect, limits: Limits) -> Grid:
-    mark, cells = dialect.separator.encode(), Lines(data, dialect.separator)
+    mark = dialect.separator.encode()
+    # First by the first line's width, because the index of very many lines may itself not fit in memory.
+    limits.check_cells(_count(data, "\n"), data.count(mark, 0, data.index(b"\n")) + 1)
+    cells = Lines(data, dialect.separator)
     widths, width = cells.widths, max(cells.width, 2)
     limits.check_cells(cells.height, width)
     if (widths == width).all():
