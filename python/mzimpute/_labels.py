@@ -10,6 +10,16 @@ from mzimpute._containers import Unwrapped
 from mzimpute._errors import NOUNS, OptionError, counted
 
 
+def is_series(value: Any) -> bool:
+    """Whether this is a pandas Series, without importing pandas."""
+    return isinstance(value, getattr(sys.modules.get("pandas"), "Series", ()))
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether this holds labels in an order, along one dimension."""
+    return hasattr(value, "__len__") and not isinstance(value, str | Set) and len(getattr(value, "shape", (0,))) == 1
+
+
 def group_labels(groups: Any, table: Unwrapped) -> Any:
     """A label for each sample, or None. None stands for the table's own groups, and False for no groups."""
     groups = table.groups if groups is None else groups
@@ -23,7 +33,7 @@ def group_labels(groups: Any, table: Unwrapped) -> Any:
         if absent:
             raise OptionError(f"groups has no label for {counted(len(absent), 'sample')}, such as {absent[0]!r}")
         groups = [groups[name] for name in ids]
-    if isinstance(groups, str | Set) or not hasattr(groups, "__len__") or getattr(groups, "ndim", 1) != 1:
+    if not is_sequence(groups):
         got = f"a {type(groups).__name__} of shape {groups.shape}" if hasattr(groups, "shape") else repr(groups)
         raise OptionError(f"groups must hold one label for each sample, got {got:.80}")
     if len(groups) != samples:
@@ -44,16 +54,15 @@ def in_feature_order(options: Mapping[str, Any], table: Unwrapped) -> dict[str, 
 def _by_name(name: str, value: Any, table: Unwrapped, axis: int) -> Any:
     """Match a pandas Series that is indexed by the table's ids. Numbers in an index may be mere row numbers."""
     ids = (table.feature_ids, table.sample_ids)[axis]
-    if ids is None or not isinstance(value, getattr(sys.modules.get("pandas"), "Series", ())):
+    if ids is None or not is_series(value):
         return value
-    series: Any = value
-    index = series.index.tolist()
+    index = value.index.tolist()
     places = {label: place for place, label in enumerate(index)}
     if index == list(ids) or not any(isinstance(label, str) and label in places for label in ids):
-        return series
+        return value
     absent = [label for label in ids if label not in places]
     if absent:
         raise OptionError(f"{name} has nothing for {counted(len(absent), NOUNS[axis])}, such as {absent[0]!r}")
     if len(places) < len(index):
         raise OptionError(f"{name} repeats names in its index, so it cannot be matched: pass a list in table order")
-    return series.iloc[[places[label] for label in ids]]
+    return value.iloc[[places[label] for label in ids]]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -14,6 +13,7 @@ from mzimpute._io import vocabulary as known
 from mzimpute._io.grid import Grid
 from mzimpute._io.layout import choose, listed
 from mzimpute._io.vocabulary import is_named, run_name
+from mzimpute._labels import is_series
 
 # From the strictest to the loosest way for two names to be the same. The last undoes what R does to a header.
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
@@ -45,10 +45,7 @@ def _matches(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[lis
 
 def is_named_series(groups: Any, samples: Sequence[Sequence[str]]) -> bool:
     """Whether this is a pandas Series with a sample's name in its index. Numbers there may be mere row numbers."""
-    if not isinstance(groups, getattr(sys.modules.get("pandas"), "Series", ())):
-        return False
-    series: Any = groups
-    return any(_matches([name for name in series.index if isinstance(name, str)], samples))
+    return is_series(groups) and any(_matches([name for name in groups.index if isinstance(name, str)], samples))
 
 
 def from_pairs(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ from mzimpute._io.numbers import Numbers
 from mzimpute._io.parallel import copied, in_parts
 from mzimpute._io.recognise import grid_of, recognise
 from mzimpute._io.source import MAX_BYTES, Limits, Readable, load, name_of
+from mzimpute._labels import is_sequence
 from mzimpute._method import Survey
 from mzimpute._runtime import Runtime
 from mzimpute._table import Table
@@ -212,7 +213,6 @@ def _groups(
             if source.kind == "h5":
                 raise DataError("a sample sheet is a text, xlsx, Parquet or Arrow table")
             return sample_sheets.from_sheet(grid_of(source, Request(), [])[0], column, samples, notes)
-    is_sequence = hasattr(given, "__len__") and not isinstance(given, Set) and len(getattr(given, "shape", "1")) == 1
-    if not is_sequence or len(given) != len(sample_ids):
+    if not is_sequence(given) or len(given) != len(sample_ids):
         raise OptionError(f"groups must hold a label for each of the {len(sample_ids):,} samples, got {given!r:.80}")
     return list(map(sample_sheets.label, given))
