@@ -43,13 +43,14 @@ test-rust: install
 test-python: $(VENV)/.developer install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -ra
 
-lint: lint-python lint-rust ## Check format, lints, types and stubs
+lint: lint-python lint-rust ## Check format, lints, floors, types and stubs
 
 lint-python: $(VENV)/.developer install
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest mzimpute._core --mypy-config-file pyproject.toml
+	$(BIN)/python -m mypy.stubtest mzimpute._core._core --mypy-config-file pyproject.toml
 
 lint-rust: $(VENV)/.tools
 	cargo fmt --all --check

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import mzimpute as mz
-from mzimpute import _registry
+from mzimpute._imputation import registry
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +28,7 @@ def _in_a_folder_with_the_example(tmp_path, monkeypatch):
     shutil.copy(PACKAGE / "data" / "example.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setattr(_registry, "_registry", dict(_registry._registry))
+    monkeypatch.setattr(registry, "_registry", dict(registry._registry))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

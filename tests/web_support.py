@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 import uvicorn
 
-from mzimpute._cli.serve import _listen
-from mzimpute._web.app import create_app
-from mzimpute._web.settings import Settings
+from mzimpute._apps.cli.serve import _listen
+from mzimpute._apps.web.app import create_app
+from mzimpute._apps.web.settings import Settings
 from support import ROOT, log_table
 
 EXAMPLE = ROOT / "python" / "mzimpute" / "data" / "example.csv"

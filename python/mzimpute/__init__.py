@@ -4,22 +4,29 @@ import importlib as _importlib
 import threading as _threading
 import typing as _typing
 
+from mzimpute._base.errors import (
+    CapacityError,
+    DataError,
+    ImputationWarning,
+    MissingExtraError,
+    MzimputeError,
+    OptionError,
+)
 from mzimpute._core import __version__
-from mzimpute._errors import CapacityError, DataError, ImputationWarning, MissingExtraError, MzimputeError, OptionError
 
 if _typing.TYPE_CHECKING:
     from mzimpute import kernels, metrics, plot, simulate
-    from mzimpute._classify import Classification, classify_missing
-    from mzimpute._evaluation import Evaluation, evaluate
-    from mzimpute._filter import filter_features
-    from mzimpute._impute import Imputation, impute, impute_detailed
-    from mzimpute._imputer import Imputer
-    from mzimpute._io import read
-    from mzimpute._method import Method
-    from mzimpute._multiple import impute_multiple
-    from mzimpute._options import Option
-    from mzimpute._registry import methods, register
-    from mzimpute._table import Table
+    from mzimpute._analysis.evaluation import Evaluation, evaluate
+    from mzimpute._analysis.filter import filter_features
+    from mzimpute._base.options import Option
+    from mzimpute._files.reading import read
+    from mzimpute._files.table import Table
+    from mzimpute._imputation.classify import Classification, classify_missing
+    from mzimpute._imputation.impute import Imputation, impute, impute_detailed
+    from mzimpute._imputation.interface import Method
+    from mzimpute._imputation.multiple import impute_multiple
+    from mzimpute._imputation.registry import methods, register
+    from mzimpute._imputation.transformer import Imputer
 
 __all__ = [
     "CapacityError",
@@ -53,25 +60,25 @@ __all__ = [
 
 # Names loaded on first use, and the module of each, so that importing the package stays cheap.
 _LAZY = {
-    "Classification": "_classify",
-    "Evaluation": "_evaluation",
-    "Imputation": "_impute",
-    "Imputer": "_imputer",
-    "Method": "_method",
-    "Option": "_options",
-    "Table": "_table",
-    "classify_missing": "_classify",
-    "evaluate": "_evaluation",
-    "filter_features": "_filter",
-    "impute": "_impute",
-    "impute_detailed": "_impute",
-    "impute_multiple": "_multiple",
+    "Classification": "_imputation.classify",
+    "Evaluation": "_analysis.evaluation",
+    "Imputation": "_imputation.impute",
+    "Imputer": "_imputation.transformer",
+    "Method": "_imputation.interface",
+    "Option": "_base.options",
+    "Table": "_files.table",
+    "classify_missing": "_imputation.classify",
+    "evaluate": "_analysis.evaluation",
+    "filter_features": "_analysis.filter",
+    "impute": "_imputation.impute",
+    "impute_detailed": "_imputation.impute",
+    "impute_multiple": "_imputation.multiple",
     "kernels": "kernels",
-    "methods": "_registry",
+    "methods": "_imputation.registry",
     "metrics": "metrics",
     "plot": "plot",
-    "read": "_io",
-    "register": "_registry",
+    "read": "_files.reading",
+    "register": "_imputation.registry",
     "simulate": "simulate",
 }
 

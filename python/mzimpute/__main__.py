@@ -1,6 +1,6 @@
 """`python -m mzimpute`."""
 
-from mzimpute._cli import main
+from mzimpute._apps.cli import main
 
 if __name__ == "__main__":
     main()

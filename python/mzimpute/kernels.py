@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mzimpute import _core
-from mzimpute._containers import unwrap
-from mzimpute._errors import DataError
-from mzimpute._method import Floats
-from mzimpute._methods.knn import BOUND, K
-from mzimpute._options import Option, checked
-from mzimpute._prepare import prepare
-from mzimpute._runtime import Runtime, reserve
+from mzimpute._base.arrays import Floats
+from mzimpute._base.errors import DataError
+from mzimpute._base.options import Option, checked
+from mzimpute._base.runtime import Runtime, reserve
+from mzimpute._data.containers import unwrap
+from mzimpute._imputation.methods.knn import BOUND, K
+from mzimpute._imputation.prepare import prepare
 
 __all__ = ["fit_truncated_normal", "masked_correlation", "nearest_neighbours"]
 

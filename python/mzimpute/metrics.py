@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mzimpute import _measures
-from mzimpute._arguments import number, opened, require_same_shape
-from mzimpute._containers import Features
-from mzimpute._errors import DataError, OptionError, counted
-from mzimpute._method import Floats, Mask
-from mzimpute._runtime import Runtime
+from mzimpute._analysis import scoring
+from mzimpute._base.arrays import Floats, Mask
+from mzimpute._base.errors import DataError, OptionError, counted
+from mzimpute._base.runtime import Runtime
+from mzimpute._data.containers import Features
+from mzimpute._imputation.arguments import number, opened, require_same_shape
 
 __all__ = ["log_p_correlation", "mlci", "nrmse", "pca_procrustes", "pls_procrustes", "rmse", "sum_of_ranks"]
 
@@ -32,7 +32,7 @@ def rmse(truth: Any, filled: Any, hidden: Any, *, features: Features = "rows") -
     3.0
     """
     pair = _pair(truth, filled, features, hidden)
-    return _measures.rmse(pair.truth, pair.filled, pair.hidden)
+    return scoring.rmse(pair.truth, pair.filled, pair.hidden)
 
 
 def nrmse(truth: Any, filled: Any, hidden: Any, *, standardize: bool = False, features: Features = "rows") -> float:
@@ -41,7 +41,7 @@ def nrmse(truth: Any, filled: Any, hidden: Any, *, standardize: bool = False, fe
     With `standardize`, each feature is first scaled by its true mean and sd, as Wei does.
     """
     pair = _pair(truth, filled, features, hidden)
-    return (_measures.standardized_nrmse if standardize else _measures.nrmse)(pair.truth, pair.filled, pair.hidden)
+    return (scoring.standardized_nrmse if standardize else scoring.nrmse)(pair.truth, pair.filled, pair.hidden)
 
 
 def sum_of_ranks(
@@ -54,21 +54,21 @@ def sum_of_ranks(
     if not isinstance(filled, Mapping):
         raise OptionError(f"filled must map each method's name to its table, got a {type(filled).__name__}")
     pairs = (_pair(truth, table, features, hidden) for table in filled.values())
-    errors = [_measures.feature_nrmse(pair.truth, pair.filled, pair.hidden) for pair in pairs]
-    return dict(zip(filled, _measures.sum_of_ranks(errors), strict=True))
+    errors = [scoring.feature_nrmse(pair.truth, pair.filled, pair.hidden) for pair in pairs]
+    return dict(zip(filled, scoring.sum_of_ranks(errors), strict=True))
 
 
 def pca_procrustes(truth: Any, filled: Any, *, features: Features = "rows") -> float:
     """How far the samples move on the first two principal components of the autoscaled table, from 0 to 1."""
     pair = _pair(truth, filled, features)
-    return _measures.procrustes(*(_measures.pca_scores(values, Runtime()) for values in (pair.truth, pair.filled)))
+    return scoring.procrustes(*(scoring.pca_scores(values, Runtime()) for values in (pair.truth, pair.filled)))
 
 
 def pls_procrustes(truth: Any, filled: Any, groups: Any = None, *, features: Features = "rows") -> float:
     """As `pca_procrustes`, on the first two PLS-DA components. A `Table` brings its own `groups`."""
     pair = _pair(truth, filled, features, groups=groups)
-    scores = (_measures.pls_scores(values, pair.codes(), Runtime()) for values in (pair.truth, pair.filled))
-    return _measures.procrustes(*scores)
+    scores = (scoring.pls_scores(values, pair.codes(), Runtime()) for values in (pair.truth, pair.filled))
+    return scoring.procrustes(*scores)
 
 
 def log_p_correlation(
@@ -79,28 +79,28 @@ def log_p_correlation(
     The test is Welch's t-test, and for more than two groups Welch's analysis of variance.
     """
     pair = _pair(truth, filled, features, hidden, groups)
-    return _measures.log_p_correlation(*pair.p_values(), pair.hidden)
+    return scoring.log_p_correlation(*pair.p_values(), pair.hidden)
 
 
 def mlci(truth: Any, filled: Any, groups: Any = None, *, alpha: float = 0.05, features: Features = "rows") -> float:
     """The metabolite list concordance index: sensitivity + specificity - 1 of the features with p < `alpha`."""
-    return _measures.mlci(*_pair(truth, filled, features, groups=groups).p_values(), number("alpha", alpha, 0, 1))
+    return scoring.mlci(*_pair(truth, filled, features, groups=groups).p_values(), number("alpha", alpha, 0, 1))
 
 
 class _Pair(NamedTuple):
     truth: Floats
     filled: Floats
     hidden: Mask
-    groups: _measures.Codes | None
+    groups: scoring.Codes | None
 
-    def codes(self) -> _measures.Codes:
-        if self.groups is None or not _measures.testable_groups(self.groups):
+    def codes(self) -> scoring.Codes:
+        if self.groups is None or not scoring.testable_groups(self.groups):
             raise OptionError("this measure needs groups, at least two of them with two or more samples")
         return self.groups
 
     def p_values(self) -> tuple[Floats, Floats]:
-        members = _measures.testable_groups(self.codes())
-        return _measures.p_values(self.truth, members), _measures.p_values(self.filled, members)
+        members = scoring.testable_groups(self.codes())
+        return scoring.p_values(self.truth, members), scoring.p_values(self.filled, members)
 
 
 def _pair(truth: Any, filled: Any, features: Features, hidden: Any = ..., groups: Any = None) -> _Pair:

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute import _measures
-from mzimpute._arguments import opened, require_same_shape
-from mzimpute._containers import Features, Unwrapped
-from mzimpute._errors import DataError, counted, import_extra
-from mzimpute._labels import group_labels
-from mzimpute._method import Floats, Problem
-from mzimpute._prepare import Log
-from mzimpute._runtime import Runtime
+from mzimpute._analysis import scoring
+from mzimpute._base.arrays import Floats
+from mzimpute._base.errors import DataError, counted, import_extra
+from mzimpute._base.runtime import Runtime
+from mzimpute._data.containers import Features, Unwrapped
+from mzimpute._data.labels import group_labels
+from mzimpute._imputation.arguments import opened, require_same_shape
+from mzimpute._imputation.interface import Problem
+from mzimpute._imputation.prepare import Log
 
 import_extra("matplotlib", "plot")
 
@@ -30,7 +31,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mzimpute._evaluation import Evaluation
+    from mzimpute._analysis.evaluation import Evaluation
 
 __all__ = ["distributions", "gaps", "measures", "missing_by_intensity", "pca"]
 
@@ -54,7 +55,7 @@ def gaps(
 ) -> Figure:
     """Draw the map of gaps, with the features sorted by mean. Gaps that gather at the bottom point to a limit."""
     table, problem = _drawable(data, features, layer, log, zero_is_missing)
-    order = np.argsort(np.nan_to_num(_measures.moments(problem.values)[1], nan=-np.inf), kind="stable")
+    order = np.argsort(np.nan_to_num(scoring.moments(problem.values)[1], nan=-np.inf), kind="stable")
     missing = np.isnan(problem.values)[order]
     rows, columns = missing.shape
     starts = np.linspace(0, rows, min(rows, _MOST_ROWS), endpoint=False).astype(int)
@@ -87,7 +88,7 @@ def missing_by_intensity(
 ) -> Figure:
     """Draw each feature's missing share against its mean. A curve that falls points to a detection limit."""
     _, problem = _drawable(data, features, layer, log, zero_is_missing)
-    count, mean, _ = _measures.moments(problem.values)
+    count, mean, _ = scoring.moments(problem.values)
     order = np.argsort(mean)[: np.count_nonzero(count)]
     mean, share = mean[order], 1 - count[order] / problem.values.shape[1]
     bins = np.array_split(np.arange(len(mean)), min(20, -(-len(mean) // 10)))
@@ -154,7 +155,7 @@ def pca(
     before, basis = problem.values, "gaps at the feature's mean"
     if complete.sum() >= max(2, len(before) / 10):
         before, basis = before[complete], counted(int(complete.sum()), "complete feature")
-    scores = [_measures.pca_scores(values, Runtime()) for values in (before, after)]
+    scores = [scoring.pca_scores(values, Runtime()) for values in (before, after)]
     scores[1] *= np.where((scores[0] * scores[1]).sum(axis=0) < 0, -1, 1)  # the sign of a component is arbitrary
 
     figure, panels = _figure(1, 2, 9, 4.2)
@@ -165,7 +166,7 @@ def pca(
             axes.scatter(points[samples, 0], points[samples, 1], 26, alpha=0.85, linewidths=0, **style)
             for _, samples, style in classes
         ]
-        count, _, variance = _measures.moments(values)
+        count, _, variance = scoring.moments(values)
         shares = (points**2).sum(axis=0) / max((count - 1)[variance > 0].sum(), 1)
         axes.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
         _title(axes, title)

@@ -11,15 +11,15 @@ from typing import Any, Generic, Literal, TypeVar, get_args
 
 import numpy as np
 
-from mzimpute import _gaps
-from mzimpute._arguments import integer, number, opened
-from mzimpute._containers import Features, Unwrapped
-from mzimpute._errors import DataError, OptionError, unknown
-from mzimpute._impute import impute
-from mzimpute._method import Floats, Mask
-from mzimpute._prepare import Log
-from mzimpute._registry import DEFAULT_METHOD, MethodLike
-from mzimpute._runtime import Runtime, reserve
+from mzimpute._base.arrays import Floats, Mask
+from mzimpute._base.errors import DataError, OptionError, unknown
+from mzimpute._base.runtime import Runtime, reserve
+from mzimpute._data.containers import Features, Unwrapped
+from mzimpute._imputation import masking
+from mzimpute._imputation.arguments import integer, number, opened
+from mzimpute._imputation.impute import impute
+from mzimpute._imputation.prepare import Log
+from mzimpute._imputation.registry import DEFAULT_METHOD, MethodLike
 
 __all__ = ["Gaps", "censored_gaps", "correlated", "dropout_gaps", "like", "limit_gaps", "mixed_gaps", "random_gaps"]
 
@@ -159,7 +159,7 @@ def censored_gaps(
     """Pick features at random; each loses the values below a quantile drawn from the range `cut` (Wei 2018)."""
     table, problem = opened(data, features)
     share = number("share_of_features", share_of_features, 0, 1)
-    return _hidden(table, _gaps.per_feature(problem.values, share, _range("cut", cut, 0, 1), _generator(seed)))
+    return _hidden(table, masking.per_feature(problem.values, share, _range("cut", cut, 0, 1), _generator(seed)))
 
 
 def limit_gaps(
@@ -167,7 +167,9 @@ def limit_gaps(
 ) -> Gaps[_Data]:
     """Hide the lowest `share` of the whole table, then a further share `random` at random (Shah 2017)."""
     table, problem = opened(data, features)
-    return _hidden(table, _gaps.below_limit(problem.values, problem.values, *_shares(share, random), _generator(seed)))
+    return _hidden(
+        table, masking.below_limit(problem.values, problem.values, *_shares(share, random), _generator(seed))
+    )
 
 
 def dropout_gaps(
@@ -189,7 +191,7 @@ def dropout_gaps(
     table, problem = opened(data, features, log=log)
     share, random = _shares(share, random)
     softness, spread = number("softness", softness), number("spread", spread)
-    return _hidden(table, _gaps.dropout(problem.values, share, softness, spread, random, _generator(seed)))
+    return _hidden(table, masking.dropout(problem.values, share, softness, spread, random, _generator(seed)))
 
 
 def mixed_gaps(
@@ -211,13 +213,13 @@ def mixed_gaps(
     table, problem = opened(data, features, log=log)
     total = 100 * number("share", share, 0, 1)
     mixture = number("alpha", alpha, 0, 100), number("beta", beta, 0, 100), number("gamma", gamma, 0, 90)
-    return _hidden(table, _gaps.mixed(problem.values, total, *mixture, _generator(seed)))
+    return _hidden(table, masking.mixed(problem.values, total, *mixture, _generator(seed)))
 
 
-def _hidden(table: Unwrapped, fates: _gaps.Fates) -> Gaps[Any]:
-    hidden = fates != _gaps.KEPT
+def _hidden(table: Unwrapped, fates: masking.Fates) -> Gaps[Any]:
+    hidden = fates != masking.KEPT
     data = table.rebuild(table.oriented(np.where(hidden, np.nan, table.values)))
-    return Gaps(data, table.oriented(hidden), table.oriented(fates == _gaps.CENSORED))
+    return Gaps(data, table.oriented(hidden), table.oriented(fates == masking.CENSORED))
 
 
 def _generator(seed: int, purpose: str = "gaps") -> np.random.Generator:

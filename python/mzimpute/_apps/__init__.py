@@ -1,0 +1,1 @@
+"""The command line, the web service and the report: thin fronts on one job."""

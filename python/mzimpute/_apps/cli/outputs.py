@@ -1,0 +1,58 @@
+"""The files that a command writes: checked before the work, and written after it."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mzimpute._base.errors import OptionError
+
+if TYPE_CHECKING:
+    from mzimpute._files.table import Table
+
+
+def check_paths(source: str, paths: dict[str, str], sample_sheet: object, overwrite_input: bool = False) -> None:
+    """Refuse outputs, given by the name of their flag, that cannot be written or would replace another file."""
+    from mzimpute._files.storage.atomic import check_writable, same_file
+
+    for (one, path), (other, other_path) in itertools.combinations(paths.items(), 2):
+        if path == other_path or same_file(path, other_path):
+            place = "standard output" if path == "-" else path
+            raise OptionError(f"--{one} and --{other} would both go to {place}")
+    for name, path in paths.items():
+        if path == "-":
+            continue
+        if not path:
+            raise OptionError(f"--{name} needs the name of a file")
+        if name == "report" and Path(path).suffix.lower() not in ("", ".html", ".htm"):
+            raise OptionError(f"the report is a web page, so {path} must end in .html; a browser can print it as PDF")
+        if source != "-" and same_file(source, path) and not (overwrite_input and name == "output"):
+            way = "to replace it, pass overwrite_input=True" if name == "output" else f"give --{name} another name"
+            raise OptionError(f"{path} is the input; {way}")
+        if isinstance(sample_sheet, str) and same_file(sample_sheet, path):
+            raise OptionError(f"{path} is the sample sheet; give --{name} another name")
+        check_writable(path)
+
+
+def check_kinds(table: Table, paths: dict[str, str]) -> None:
+    """Refuse a kind of file that cannot be written before the work, not after it."""
+    from mzimpute._files.writing import kind_for
+
+    for name, path in paths.items():
+        if name not in ("record", "report"):
+            kind_for(path, table._origin)
+
+
+def write_output(path: str, content: Table | str, overwrite_input: bool = False) -> None:
+    """Write a table or a text; "-" is standard output."""
+    from mzimpute._files.storage.atomic import atomic
+
+    if not isinstance(content, str):
+        content.write(sys.stdout.buffer if path == "-" else path, name=path, overwrite_input=overwrite_input)
+    elif path == "-":
+        sys.stdout.buffer.write(content.encode())
+    else:
+        with atomic(path) as file:
+            file.write(content.encode(errors="replace"))

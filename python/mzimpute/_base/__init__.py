@@ -1,0 +1,1 @@
+"""What every floor needs: errors, array types, options and the circumstances of a run."""

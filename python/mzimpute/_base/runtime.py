@@ -1,0 +1,125 @@
+"""The circumstances of a run: seed, threads, progress and the memory that may be used."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, TypeAlias
+
+from mzimpute import _core
+from mzimpute._base.errors import CapacityError, OptionError
+
+Report: TypeAlias = Callable[[float], object]
+Progress: TypeAlias = bool | Report | None
+
+MOST_THREADS = 1024
+QUIET_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """What every call into the core is told."""
+
+    seed: int = 0
+    threads: int | None = None
+    report: Report | None = None
+
+    def __post_init__(self) -> None:
+        if not _is_integer(self.seed, 0, 2**64 - 1):
+            raise OptionError(f"seed must be an integer from 0 to 2**64 - 1, got {self.seed!r}")
+        if self.threads is not None and not _is_integer(self.threads, 1, MOST_THREADS):
+            raise OptionError(f"threads must be None or an integer from 1 to {MOST_THREADS}, got {self.threads!r}")
+
+    @property
+    def runner(self) -> _core.Runner:
+        simd = os.environ.get("MZIMPUTE_SIMD") or None
+        return _core.Runner(self.seed, self.threads or 0, memory_limit(), simd, self.report)
+
+    def part(self, start: float, end: float) -> Runtime:
+        """The same runtime, reporting into the stretch `start` to `end` of this one's progress."""
+        report = self.report
+        return self if report is None else replace(self, report=lambda share: report(start + share * (end - start)))
+
+
+def _is_integer(value: object, least: int, most: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+
+
+@functools.cache
+def memory_limit() -> int:
+    """The bytes of this machine, or of its container if that is less."""
+    limits = [2**63]
+    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError), open("/sys/fs/cgroup/memory.max") as file:
+        limits.append(int(file.read()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def reserve(size: float, what: str) -> None:
+    """Refuse work that needs `size` bytes if the machine does not have them."""
+    if size > memory_limit():
+        raise CapacityError(f"{what} needs about {size / 1e9:.1f} GB of memory; there are {memory_limit() / 1e9:.1f}")
+
+
+@contextmanager
+def reporting(progress: Progress, title: str) -> Iterator[Report | None]:
+    """Turn a `progress` argument into a function of the share done, or None for silence."""
+    if callable(progress):
+        yield progress
+        progress(1.0)
+    elif progress not in (None, True, False):
+        raise OptionError(f"progress must be None, True, False or a function, got {progress!r}")
+    elif progress or (progress is None and someone_is_watching()):
+        bar = _Bar(title, asked=bool(progress))
+        try:
+            yield bar.show
+            bar.show(1.0)
+        finally:
+            bar.close()
+    else:
+        yield None
+
+
+def someone_is_watching() -> bool:
+    with suppress(AttributeError, ValueError):  # standard error may be absent or closed
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    return False
+
+
+class _Bar:
+    """A bar on standard error. Unless asked for, it appears only on a long run, and leaves no trace."""
+
+    def __init__(self, title: str, *, asked: bool) -> None:
+        self._title, self._asked = title, asked
+        self._due = time.monotonic() + (0 if asked else QUIET_SECONDS)
+        self._bar: Any = None
+
+    def show(self, share: float) -> None:
+        if self._bar is None:
+            if time.monotonic() < self._due:
+                return
+            from tqdm import tqdm
+
+            # tqdm's monitor thread would outlive the call.
+            unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})
+            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+            self._bar = unmonitored(
+                total=1000,
+                initial=int(1000 * share),
+                desc=self._title,
+                leave=self._asked,
+                bar_format=layout,
+                miniters=0,
+            )
+        self._bar.update(max(int(1000 * share) - self._bar.n, 0))
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

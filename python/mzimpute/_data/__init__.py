@@ -1,0 +1,1 @@
+"""Tables, their study design, and users' containers."""

@@ -1,0 +1,224 @@
+"""The one reader behind every declared wide format."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mzimpute._base.arrays import Mask
+from mzimpute._base.errors import DataError, OptionError
+from mzimpute._files.cells.grid import NUMBER, Grid, Indices
+from mzimpute._files.cells.layout import Layout, Request, body_rows, choose, chosen_columns
+from mzimpute._files.cells.numbers import has_values
+from mzimpute._files.cells.vocabulary import run_name
+from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE, Wide
+from mzimpute._files.roles.columns import annotation_columns, annotations_note, numeric_columns
+from mzimpute._files.roles.sample_metadata import sample_facts
+
+
+class _Found(NamedTuple):
+    """A quantity of a format, with the match of each of its columns."""
+
+    format: Wide
+    header_row: int
+    quantity: str | None
+    matches: dict[int, re.Match[str]]
+
+
+@functools.cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    spaces = pattern.replace(" ?", "[\0._]?").replace(" ", "[\0._]").replace("\0", " ")
+    return re.compile(f"^(?:{spaces})$", re.IGNORECASE | re.MULTILINE)
+
+
+def _matching(cells: Sequence[str], pattern: str) -> dict[int, re.Match[str]]:
+    match = _compiled(pattern).fullmatch
+    return {index: found for index, cell in enumerate(cells) if len(cell) < 1000 and (found := match(cell))}
+
+
+def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | None:
+    """The layout of a known export, or None if the grid is none."""
+    found = list(_recognised(grid, request, notes))
+    if not found:
+        for columns, what in NOT_TABLES.items():
+            if set(columns) <= set(grid.row(0)):
+                raise DataError(f"the file is {what}")
+        return None
+    offered = tuple(item.quantity for item in found if item.quantity)
+    if request.quantity is not None:
+        wanted = choose("quantity", request.quantity, offered)
+        taken = next(item for item in found if item.quantity == wanted)
+    else:
+        taken = next((item for item in found if len(found) == 1 or _has_values(grid, item)), found[0])
+        if taken is not found[0]:
+            notes.append(f"the {found[0].quantity!r} columns hold no value")
+        if taken.quantity in GROUP_AVERAGES and request.columns is None:
+            notes.append(f"found only {taken.quantity!r}, which may average samples; columns=PATTERN chooses otherwise")
+    layout = _layout(grid, taken, request)
+    if request.columns is None:
+        layout.quantity = taken.quantity
+    layout.quantities = offered
+    return layout
+
+
+def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Found]:
+    lines = ["\n".join(cell for cell in cells if len(cell) < 1000) for cells in grid.head]
+    kinds = grid.kinds(range(len(lines)), range(min(grid.width, 30)))
+    # Below the first rows that are mostly numbers there is no header, except one of numbered columns.
+    numeric = np.flatnonzero((kinds == NUMBER).mean(axis=1) > 0.6)
+    lines = lines[: numeric[8] if numeric.size > 8 and grid.head[numeric[8]][0] else len(lines)]
+    first = grid.column(0)
+    marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START)$").arg_true().to_list()[:100]
+    name = None
+    for format in WIDE:
+        if request.format not in (None, format.name) or (name and not (format.tags and format.name == name)):
+            continue
+        if format.section or format.tags:
+            opening = _compiled((format.section or format.tags or ("",))[0])
+            starts = [at for at in marked if opening.fullmatch(first[at])]
+            row = starts[0] if starts else None
+            if row is not None and format.section:
+                row += 1 + ((first[row + 1 :] != "").arg_max() or 0)
+                if len(starts) > 1:
+                    notes.append(f"the file holds {len(starts)} tables of data: only the first was read")
+        else:
+            marks = [_compiled(mark) for mark in format.marks]
+            row = next((at for at, line in enumerate(lines) if all(mark.search(line) for mark in marks)), None)
+        if row is None or row >= grid.height:
+            continue
+        blocks = {quantity: _matching(grid.row(row), pattern) for quantity, pattern in format.quantities.items()}
+        if any(blocks.values()):
+            name = format.name
+            yield from (_Found(format, row, quantity, block) for quantity, block in blocks.items() if block)
+        elif not blocks or request.columns is not None:
+            name = format.name
+            yield _Found(format, row, None, {})
+        elif format.tags and (first == "MTD").any():
+            notes.append(f"the mzTab section {format.tags[1]} has no abundances for assays")
+    if name is None and first[:200].str.contains(r"^(?:#METABOLOMICS WORKBENCH|MTD$)").any():
+        raise DataError("the mwTab or mzTab file holds no table of abundances for its samples")
+
+
+def _has_values(grid: Grid, found: _Found) -> bool:
+    rows = np.arange(found.header_row + 1, grid.height)
+    return bool(found.format.tags) or has_values(grid, rows, list(found.matches))
+
+
+def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
+    format, header = found.format, grid.row(found.header_row)
+    if request.features not in (None, format.features):
+        raise OptionError(
+            f"a {TITLES[format.name]} has its features in {format.features}; "
+            "to read the file another way, pass format='plain' too"
+        )
+    layout = Layout(format.name, header, found.header_row, np.empty(0, np.intp), [], format.features)
+    layout.zeros_are_gaps = True
+    labels = _find_rows(grid, layout, format)
+    _name_rows(grid, layout, format)
+    if request.columns is not None:
+        layout.columns = [column for column in chosen_columns(header, request.columns) if column != layout.id_column]
+    else:
+        layout.columns = list(found.matches) or _left_over(grid, layout, format, labels)
+    matches = found.matches if found.matches.keys() >= set(layout.columns) else {}
+    layout.column_ids = [matches[column]["id"] if matches else header[column] for column in layout.columns]
+    for number, cells in enumerate(labels, 1):
+        name = next((cell for cell in reversed(cells[: min(layout.columns, default=0)]) if cell), "")
+        if any(cells[column] for column in layout.columns):
+            layout.label_rows.setdefault(name or f"label {number}", cells)
+    if format.features == "columns":
+        layout.label_columns = {header[column]: column for column in layout.other_columns if header[column]}
+    names = list(layout.label_rows if format.features == "rows" else layout.label_columns)
+    layout.group = next((names[index] for index in _matching(names, format.group or "(?!)")), None)
+    if matches and all(match.groupdict().get("group") for match in matches.values()):
+        layout.group = "header"
+        layout.label_rows["header"] = [matches[c]["group"] if c in matches else "" for c in range(grid.width)]
+    if format.quirk and layout.columns and (request.columns is None or format.tags):
+        format.quirk(grid, layout)
+    if not layout.columns:
+        raise DataError(f"this is a {TITLES[format.name]}, but it has no column of intensities")
+    if format.features == "rows":
+        layout.column_ids = short_names(layout.column_ids)
+    layout.flags = flagged(grid, header, layout.rows, format.flags)
+    return layout
+
+
+def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
+    """Set the rows of the table, and return those around the header that label its columns."""
+    header_row = layout.header_row or 0
+    start, stop = header_row + 1, grid.height
+    if format.tags:
+        layout.rows = np.flatnonzero((grid.column(0) == format.tags[1]).to_numpy())
+        if not layout.rows.size:
+            raise DataError(f"the file has a header but no {format.tags[1]} rows")
+        return []
+    if format.section:
+        ends = grid.column(0).str.contains(f"^{format.section[1]}$").arg_true()
+        stop = next((row for row in ends if row >= start), -1)
+        if stop < 0:
+            raise DataError("the file is cut short: its table of data has no end mark")
+    labels = [] if format.section else grid.head[:header_row]
+    # Label rows of a table of samples are empty where a sample has its own facts.
+    lead = 1 if format.features == "rows" else 4
+    while format.labels is not None and start < min(stop, header_row + 500):
+        cells = grid.row(start)
+        if not _compiled(format.labels).fullmatch("".join(cells[:lead])):
+            break
+        labels, start = [*labels, cells], start + 1
+    while start < stop and grid.row(start)[0].startswith("#!{"):  # Perseus adds rows of column types
+        start += 1
+    layout.rows = body_rows(grid, start, stop, layout.header, layout.notes)
+    return labels
+
+
+def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
+    """Name each row by the first of the format's ids that it has."""
+    ids = [""] * len(layout.rows)
+    for choice in format.ids:
+        patterns = (choice,) if isinstance(choice, str) else choice
+        columns = [min(matches) for pattern in patterns if (matches := _matching(layout.header, pattern))]
+        if len(columns) == len(patterns) and not all(ids) and (choice or columns == [0]):
+            if len(columns) == 1 and not any(ids):
+                layout.id_column = columns[0]
+            parts = zip(*(grid.column(column, layout.rows).to_list() for column in columns), strict=True)
+            ids = [name or "@".join(filter(None, part)) for name, part in zip(ids, parts, strict=True)]
+    layout.row_ids = [name or f"row {row + 1}" for name, row in zip(ids, layout.rows.tolist(), strict=True)]
+
+
+def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]) -> list[int]:
+    """The numeric columns that the format does not account for."""
+    header = layout.header
+    start = max(_matching(header, format.after or "(?!)"), default=-1) + 1
+    # Label rows have their name in the last column before the intensities.
+    corners = [next(i for i, cell in enumerate(cells) if cell) for cells in labels if sum(map(bool, cells)) > 2]
+    corner = max(corners, key=corners.count, default=0)
+    # If that column was removed, they start with the first sample's label.
+    is_nameless = any(cells[corner].isdigit() or cells[corner] in filter(None, cells[corner + 1 :]) for cells in labels)
+    start = max(start, corner + bool(corner and not is_nameless))
+    known = _matching(header, format.annotations or "(?!)")
+    among = [column for column in range(start, grid.width) if column not in known and column != layout.id_column]
+    if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
+        return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
+    columns = numeric_columns(grid, header, layout.rows, among)
+    aside = (sample_facts if format.features == "columns" else annotation_columns)(grid, header, layout.rows, columns)
+    if aside:
+        layout.notes.append(annotations_note(header, aside))
+    return [column for column in columns if column not in aside]
+
+
+def short_names(names: list[str]) -> list[str]:
+    """Sample names without the folders and extensions of raw files, if they stay distinct."""
+    short = [run_name(name) for name in names]
+    return short if len(set(short)) == len(set(names)) else names
+
+
+def flagged(grid: Grid, header: list[str], rows: Indices, flags: Sequence[tuple[str, str, str]]) -> dict[str, Mask]:
+    """The rows of each kind that a format flags."""
+    found = {}
+    for kind, column_pattern, cell_pattern in flags:
+        for column in list(_matching(header, column_pattern))[:1]:
+            found[kind] = grid.column(column, rows).str.contains(f"(?i)^(?:{cell_pattern})$").to_numpy()
+    return {kind: mask for kind, mask in found.items() if mask.any()}

@@ -1,0 +1,283 @@
+"""Wide tables of no known software: find the header, the orientation, the ids and the labels."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from mzimpute._base.errors import DataError, counted
+from mzimpute._files.cells import vocabulary as known
+from mzimpute._files.cells.grid import EMPTY, NUMBER, TEXT, Grid
+from mzimpute._files.cells.layout import Layout, Request, body_rows, choose, chosen_columns, listed
+from mzimpute._files.cells.numbers import rough_numbers
+from mzimpute._files.cells.vocabulary import is_named, words
+from mzimpute._files.plain.orientation import are_codes, group_column, orientation
+from mzimpute._files.roles.columns import (
+    annotation_columns,
+    annotations_note,
+    derived_columns,
+    named_annotations,
+    numeric_columns,
+    some_rows,
+    strangers,
+)
+from mzimpute._files.roles.sample_metadata import sample_facts
+
+# Words that set apart several quantities of the same samples, the preferred ones first.
+_BLOCKS = (
+    *("lfq intensity", "intensity", "peak area", "area", "abundance", "peak height", "height", "concentration", "conc"),
+    *("normalized", "normalised", "norm", "raw", "ibaq", "total area", "quantity"),
+)
+_OTHER_BLOCKS = ("rt", "retention time", "mz", "score", "count", "counts", "peptides", "coverage", "sn", "snr", "fwhm")
+_LABELS = rf"{known.SAMPLE_FACT}|{known.ONLY_OF_FEATURES}|units?"
+
+
+def find_header(grid: Grid) -> Layout:
+    """Tell title, header and label rows from the data. The columns are still to be chosen."""
+    if grid.names is not None:
+        return Layout("plain", grid.row(0), 0, body_rows(grid, 1, grid.height, grid.row(0), []), [])
+    head = grid.head
+    kinds = grid.kinds(range(len(head)), range(grid.width))
+    filled = (kinds != EMPTY).sum(axis=1)
+    for row, cells in enumerate(head[:-1]):  # a comment, unless it is a header that was marked as one
+        if re.match(r"#[ #!]|//|sep=", cells[0]) and (filled[row] < filled.max() or head[row + 1][0].startswith("#")):
+            filled[row] = 0
+    if filled.max() < 2:
+        if not any(map(any, head)):
+            raise DataError("the file is empty" if len(head) == grid.height else "the file starts with no table")
+        raise DataError("found no table: no row has two cells. If the separator is unusual, pass separator=CHARACTER")
+    start = int(np.argmax(filled >= max(2, 0.7 * filled.max() - 1)))
+    below = kinds[start + 1 :]
+    numeric = ((below == NUMBER).sum(axis=0) > 0) & (2 * (below == NUMBER).sum(axis=0) >= (below == TEXT).sum(axis=0))
+    first_filled = int((kinds[start:] != EMPTY).any(axis=0).argmax())
+    numeric[first_filled] &= numeric.sum() == 1
+
+    def is_label(row: int) -> bool:
+        name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
+        if is_named(head[start][first_filled], known.FEATURE) and (kinds[row, numeric] == NUMBER).any():
+            may_be_gene = name.isupper() and not filled[start + 1 : row].any()  # AGE
+            facts = "batch" if may_be_gene else known.ONLY_OF_SAMPLES
+            return is_named(name, rf"{known.GROUP}|(injection |run )?order|{facts}")
+        if not filled[row] or is_named(name, _LABELS) or name.startswith("#!"):
+            return True
+        if (kinds[row, numeric] == NUMBER).any():
+            return is_named(head[start][first_filled], known.SAMPLE) and are_codes(cells) and row == start + 1
+        # One word all along a row with an id is an unknown word for a gap, which must be reported.
+        words_in_row = {cell for cell, kind in zip(cells, kinds[row, numeric], strict=True) if kind == TEXT}
+        return len(words_in_row) > 1 or is_named(name, rf"{known.FEATURE}|ids?|names?|")
+
+    end = next((row for row in range(start + 1, len(head)) if not is_label(row)), start + 1)
+    above = [row for row in range(start, end) if filled[row]]
+    # Sample names differ from each other, where groups and units repeat.
+    columns = np.flatnonzero(numeric)
+    header_row = max(
+        above,
+        key=lambda row: (
+            row == start or not is_named(head[row][first_filled], known.ONLY_OF_FEATURES),
+            len({head[row][column] for column in columns} - {""}),
+            not is_named(head[row][first_filled], known.GROUP),
+            (kinds[row] == TEXT).sum(),
+        ),
+    )
+    layout = Layout("plain", head[header_row], header_row, np.empty(0, np.intp), [])
+    if len(above) == 1 and _is_data(grid, start, first_filled, columns.tolist()):
+        layout.header, layout.header_row, end, above = [""] * grid.width, None, start, []
+        layout.notes.append(f"row {start + 1} holds numbers like the rest: assumed that the table has no header")
+    elif (kinds[header_row, numeric] == NUMBER).all() and not is_named(head[header_row][first_filled], known.ANY_ID):
+        layout.notes.append(f"assumed that the numbers in row {header_row + 1} are the names of the columns")
+    for row in above:
+        if row != header_row:
+            name = head[row][first_filled] or f"row {row + 1}"
+            layout.label_rows[name] = head[row]
+            layout.notes.append(f"row {row + 1} ({name!r:.40}) labels the columns, and is left alone")
+    layout.rows = body_rows(grid, end, grid.height, layout.header, layout.notes)
+    return layout
+
+
+def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
+    """Whether the first row holds intensities, not names."""
+    if not columns or (grid.kinds([row], columns) == TEXT).any():
+        return False
+    name = grid.head[row][corner]
+    if not re.search(r"\d", name) and (is_named(name, known.ANY_ID) or known.word_in(name, known.ANY_ID[:-1])):
+        return False
+    values = rough_numbers(grid, range(row, len(grid.head)), columns)
+    first, rest = values[0], values[1:][~np.isnan(values[1:])]
+    if np.isnan(first).any():
+        return True
+    # Numbered samples count up, or are whole numbers above values that are not.
+    counts_up = (len(first) > 1 and (np.diff(first) == 1).all()) or (len(first) > 5 and (np.diff(first) > 0).all())
+    whole = (first == np.round(first)).all() and (rest != np.round(rest)).sum() > rest.size / 2
+    return not (counts_up or whole)
+
+
+def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
+    """Choose the columns and the orientation of a table whose header is known."""
+    header, rows = layout.header, layout.rows
+    numeric = numeric_columns(grid, header, rows, range(grid.width))
+    asked = None if request.columns is None else chosen_columns(header, request.columns)
+    layout.id_column = _id_column(grid, layout, numeric, asked)
+    numeric = [column for column in asked or numeric if column != layout.id_column]
+    if not asked and numeric and numeric[0] < (layout.id_column or 0) and is_named(header[numeric[0]], known.ANY_ID):
+        numeric = numeric[1:]  # row numbers before the ids
+    if not numeric:
+        raise DataError(f"found no column of numbers; the header is {listed([name for name in header if name])}")
+    numeric = numeric if asked else _one_quantity(grid, layout, numeric, request.quantity)
+    layout.features = request.features or orientation(grid, layout, numeric)
+    layout.columns = numeric if asked else _without_annotations(grid, layout, numeric)
+    if request.quantity is not None and not layout.quantities:
+        choose("quantity", request.quantity, [])
+    _name_lines(grid, layout)
+    _find_groups(grid, layout)
+    return layout
+
+
+def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] | None) -> int | None:
+    header, sample = layout.header, some_rows(layout.rows, grid.width)
+    named = [column for column in numeric if header[column] and is_named(header[column], known.ANY_ID)]
+    wordy = [column for column in named[:20] if (grid.kinds(sample, [column]) == TEXT).any()]  # 007, 1E5, SEPT2
+    others = sorted(set(range(grid.width)).difference(numeric).union(wordy))
+    texts = [column for column in others if (grid.column(column, sample) != "").any()]
+    first = min(numeric[:1] + texts[:1], default=None)
+    if first is None:
+        return None
+    name, cells = header[first], grid.column(first, layout.rows)
+    best = _best_ids(grid, layout, texts)
+    if first in texts:
+        return best
+    values = rough_numbers(grid, layout.rows, [first])[:, 0]
+    counts = len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    if layout.header_row is None:
+        is_id = counts
+    else:
+        written_as_text = grid.names is not None and not grid.series[first].dtype.is_numeric()
+        is_id = is_named(name, known.ANY_ID) or first in named_annotations(header, numeric) or written_as_text
+        if is_id and texts and is_named(name, r"x|no|nr|row|index|unnamed 0|") and counts:
+            return best if grid.column(best or 0, layout.rows).n_unique() == len(cells) else first
+    if not is_id and not texts and (asked is None or first not in asked):
+        has_words = (grid.kinds(layout.rows, [first]) == TEXT).any() or cells.str.contains(r"^0[0-9]").any()
+        sibling = any(re.sub(r"\d+", "", name) == re.sub(r"\d+", "", header[column]) for column in numeric[1:])
+        is_id = not sibling and (has_words or counts or (len(values) > 7 and bool((np.diff(values) > 0).all())))
+        if not is_id:
+            layout.notes.append("found no column of ids: assumed that the first column holds intensities too")
+    is_measure = (
+        is_id and not is_named(name, known.ANY_ID) and best is not None and is_named(header[best], known.ANY_ID)
+    )
+    return first if is_id and not is_measure else best
+
+
+def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
+    """The first column of text, unless it repeats and another makes better ids."""
+    sample = some_rows(layout.rows, 20)
+
+    def merit(column: int) -> tuple[bool, bool]:
+        name = re.sub(r"^T: ", "", layout.header[column])
+        return is_named(name, known.ANY_ID), len(set(grid.column(column, sample)) - {""}) > 0.8 * len(sample)
+
+    return texts[0] if texts and any(merit(texts[0])) else max(texts[:50], key=merit, default=None)
+
+
+def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list[int]:
+    header = layout.header
+    if layout.features == "columns":
+        second = group_column(grid, layout, 2)
+        aside = sample_facts(grid, header, layout.rows, numeric) | {second or -1}.intersection(numeric)
+    else:
+        aside = annotation_columns(grid, header, layout.rows, numeric)
+        aside |= derived_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        odd = strangers(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        aside.update(column for column in odd if not re.search(r"\d", header[column]))
+        if doubtful := [header[column] for column in odd if column not in aside]:  # R2 may be a replicate
+            layout.notes.append(f"taken for samples, though unlike the others: {listed(doubtful)}; see columns=PATTERN")
+    if layout.header_row is not None and any(header[column] for column in numeric):
+        unnamed = [column for column in numeric if not header[column]]
+        if unnamed:
+            layout.notes.append(f"column {unnamed[0] + 1} has numbers but no name: assumed that they are intensities")
+    if len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE):
+        return numeric
+    kept = [column for column in numeric if column not in aside]
+    if not kept:
+        names = listed([header[column] for column in numeric], 12)
+        raise DataError(f"found no intensities: {names} look like annotations. Choose columns with columns=PATTERN")
+    if aside:
+        layout.notes.append(annotations_note(header, aside))
+    measured = set(numeric)
+    between = [header[column] for column in range(kept[0], kept[-1]) if column not in measured and header[column]]
+    if between and not layout.quantities:
+        layout.notes.append(f"columns of text among the intensities, left alone: {listed(between)}")
+    return kept
+
+
+def _one_quantity(grid: Grid, layout: Layout, numeric: list[int], wanted: str | None) -> list[int]:
+    """If the same samples come in several blocks, such as areas and heights, take one."""
+    blocks = _titled_blocks(grid, layout) or _worded_blocks(layout.header, numeric)
+    if not blocks:
+        return numeric
+    layout.quantities = tuple(blocks)
+    layout.quantity = layout.quantities[0] if wanted is None else choose("quantity", wanted, layout.quantities)
+    return blocks[layout.quantity]
+
+
+def _worded_blocks(header: list[str], numeric: list[int]) -> dict[str, list[int]]:
+    names = "|".join((*_BLOCKS, *_OTHER_BLOCKS))
+    pattern = re.compile(rf"(?P<a>{names}) (?P<sample>.+)|(?P<name>.+?) (?P<b>{names})")
+    blocks: dict[str, dict[str, int]] = defaultdict(dict)
+    for column in numeric:
+        if found := pattern.fullmatch(words(header[column])):
+            blocks[found["a"] or found["b"]][found["sample"] or found["name"]] = column
+    best = next((blocks[name] for name in _BLOCKS if len(blocks.get(name, ())) > 1), {})
+    if sum(block.keys() == best.keys() for block in blocks.values()) < 2:
+        return {}
+    return {name: list(blocks[name].values()) for name in _BLOCKS if blocks.get(name, {}).keys() == best.keys()}
+
+
+def _titled_blocks(grid: Grid, layout: Layout) -> dict[str, list[int]]:
+    """Blocks with the same header under titles of their own, as Progenesis writes them."""
+    for titles in grid.head[: layout.header_row or 0]:
+        starts = [column for column, title in enumerate(titles) if known.word_in(title, known.VALUE)]
+        if len(starts) > 1:
+            size = starts[1] - starts[0]
+            if size > 1 and len({tuple(layout.header[start : start + size]) for start in starts}) == 1:
+                return {titles[start]: list(range(start, start + size)) for start in starts}
+    return {}
+
+
+def _name_lines(grid: Grid, layout: Layout) -> None:
+    """Name the rows and columns, and leave out rows of totals."""
+    layout.column_ids = [layout.header[column] or f"column {column + 1}" for column in layout.columns]
+    if layout.id_column is None:
+        layout.row_ids = [str(row + 1) for row in range(len(layout.rows))]
+        return
+    layout.row_ids = grid.column(layout.id_column, layout.rows).to_list()
+    count = len(layout.rows)
+    while count > 1 and is_named(layout.row_ids[count - 1], known.SUMMARY_ROW):
+        count -= 1
+    if count < len(layout.rows):
+        totals = layout.row_ids[count:]
+        layout.notes.append(f"{counted(len(totals), 'summary row')} at the end left alone: {listed(totals)}")
+        layout.rows, layout.row_ids = layout.rows[:count], layout.row_ids[:count]
+
+
+def _find_groups(grid: Grid, layout: Layout) -> None:
+    """Take the groups from a label row or column. With them the table is in MetaboAnalyst's layout."""
+    header = layout.header
+    if layout.features == "rows":
+        names = list(layout.label_rows)
+        fallback = [
+            name
+            for name, cells in layout.label_rows.items()
+            if not is_named(name, _LABELS)
+            and 1 < len({cells[column] for column in layout.columns}) < len(layout.columns)
+        ]
+    else:
+        layout.label_columns = {header[c]: c for c in layout.other_columns if c != layout.id_column and header[c]}
+        names = list(layout.label_columns)
+        second = group_column(grid, layout, 2)
+        fallback = [header[second]] if second is not None and header[second] in names else []
+    layout.group = next(iter([name for name in names if is_named(name, known.GROUP)] + fallback), None)
+    if layout.group is not None and len(names) == 1 and layout.id_column == 0:
+        layout.format = "metaboanalyst"
+    elif layout.id_column is not None and header[layout.id_column] == "dataMatrix":
+        layout.format = "w4m"

@@ -1,0 +1,1 @@
+"""Which rows and columns hold intensities, and which describe them."""

@@ -1,0 +1,1 @@
+"""Each kind of file, from bytes to a grid and back."""
