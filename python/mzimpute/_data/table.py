@@ -33,6 +33,9 @@ class LabelledMatrix(Generic[Origin]):
     sample_ids: list[str]
     groups: list[str | None] | None = None
     _: KW_ONLY
+    batches: list[str | None] | None = None
+    blanks: list[bool] | None = None
+    parents: list[str | None] | None = None
     format: str = "plain"
     quantity: str | None = None
     quantities: tuple[str, ...] = ()
@@ -73,6 +76,7 @@ class LabelledMatrix(Generic[Origin]):
             self,
             values=self.values[kept],
             feature_ids=[self.feature_ids[index] for index in kept],
+            parents=None if self.parents is None else [self.parents[index] for index in kept],
             _kept=self._kept if keep.all() else kept if self._kept is None else self._kept[kept],
             _held=None if self._held is None else self._held[kept],
         )

@@ -22,6 +22,9 @@ class Table(LabelledMatrix["Origin"]):
         values: Features x samples, float64, NaN for missing, whichever way the file has them.
         feature_ids, sample_ids: Text. They may repeat.
         groups: A label for each sample (None for a sample without one), or None.
+        batches: Likewise, each sample's plex, plate, run day or site.
+        blanks: Whether each sample holds no material, or None.
+        parents: A label for each feature, shared by those of one molecule (a peptide's protein), or None.
         format: What was recognised, such as "maxquant" or "plain".
         quantity: Which of the file's `quantities` the values are; None if it names none.
         notes: What counted as missing, and everything that was assumed or left alone.
