@@ -117,4 +117,4 @@ def _pair(truth: Any, filled: Any, features: Features, hidden: Any = ..., groups
     left = scored & np.isnan(found.values)
     if left.any():
         raise DataError(f"filled still lacks {counted(int(left.sum()), 'value')}, first at {table.name_first(left)}")
-    return _Pair(true.values, np.where(known, found.values, np.nan), scored, true.groups)
+    return _Pair(true.values, np.where(known, found.values, np.nan), scored, true.design.groups)

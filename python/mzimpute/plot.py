@@ -17,7 +17,6 @@ from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import DataError, counted, import_extra
 from mzimpute._base.runtime import Runtime
 from mzimpute._data.containers import Features, Unwrapped
-from mzimpute._data.labels import group_labels
 from mzimpute._imputation.arguments import opened, require_same_shape
 from mzimpute._imputation.interface import Problem
 from mzimpute._imputation.prepare import Log
@@ -149,7 +148,7 @@ def pca(
     Before, the PCA takes the complete features of `data`; if they are under a tenth of all, it takes every
     feature with its gaps at its mean. Features are autoscaled.
     """
-    table, problem = _drawable(data, features, layer, log, zero_is_missing, groups)
+    problem = _drawable(data, features, layer, log, zero_is_missing, groups)[1]
     after, without_log = _after(problem, filled, features, layer)
     complete = ~np.isnan(problem.values).any(axis=1)
     before, basis = problem.values, "gaps at the feature's mean"
@@ -160,7 +159,7 @@ def pca(
 
     figure, panels = _figure(1, 2, 9, 4.2)
     titles = f"Before: {basis}", f"After: {counted(len(after), 'feature')}{without_log}"
-    classes = _classes(table, problem, groups)
+    classes = _classes(problem)
     for axes, values, points, title in zip(panels, (before, after), scores, titles, strict=True):
         handles = [
             axes.scatter(points[samples, 0], points[samples, 1], 26, alpha=0.85, linewidths=0, **style)
@@ -307,12 +306,12 @@ def _after(before: Problem, filled: Any, features: Features, layer: str | None) 
     return np.log2(np.where(values > 0, values, np.nan)), remark
 
 
-def _classes(table: Unwrapped, problem: Problem, groups: Any) -> list[tuple[Any, Any, dict[str, Any]]]:
+def _classes(problem: Problem) -> list[tuple[Any, Any, dict[str, Any]]]:
     """The name, samples and style of each group. Only the largest get a colour."""
-    codes = problem.groups
+    codes = problem.design.groups
     if codes is None:
         return [("", slice(None), _style(0))]
-    names = dict(zip(codes.tolist(), group_labels(groups, table), strict=True))
+    names = problem.design.group_names
     largest = np.sort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_GROUPS])
     classes = [(names[code], codes == code, _style(place)) for place, code in enumerate(largest)]
     others = ~np.isin(codes, largest)

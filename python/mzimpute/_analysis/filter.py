@@ -23,6 +23,7 @@ def filter_features(
     min_present: float = ...,
     *,
     groups: Any = ...,
+    blanks: Any = ...,
     features: Features = ...,
     layer: str | None = ...,
     zero_is_missing: bool = ...,
@@ -35,6 +36,7 @@ def filter_features(
     min_present: float = ...,
     *,
     groups: Any = ...,
+    blanks: Any = ...,
     features: Features = ...,
     layer: str | None = ...,
     zero_is_missing: bool = ...,
@@ -46,6 +48,7 @@ def filter_features(
     min_present: float = 0.8,
     *,
     groups: Any = None,
+    blanks: Any = None,
     features: Features = "rows",
     layer: str | None = None,
     zero_is_missing: bool = False,
@@ -60,6 +63,7 @@ def filter_features(
         groups: A label for each sample, or a mapping from sample id to label. A feature then stays if it reaches
             the share in any one group; samples without a label are not counted. None takes the groups that a
             `Table` carries, and False ignores them.
+        blanks: As for `impute`. Blanks are not counted.
         features: "rows" or "columns".
         layer: The layer of an AnnData whose gaps count, instead of `X`.
         zero_is_missing: Whether a zero counts as a gap.
@@ -78,13 +82,15 @@ def filter_features(
     [2]
     """
     min_present = number("min_present", min_present, 0, 1)
-    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, groups=groups)
-    present = ~np.isnan(problem.values)
-    if problem.groups is not None and problem.groups.max() >= 0:
-        shares = [present[:, problem.groups == code].mean(axis=1) for code in range(problem.groups.max() + 1)]
+    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, groups=groups, blanks=blanks)
+    material = problem.design.material(problem.values.shape[1])
+    present, design = ~np.isnan(problem.values)[:, material], problem.design.cut(samples=material)
+    if design.groups is not None:
+        shares = [present[:, design.groups == code].mean(axis=1) for code in range(len(design.group_names))]
         share, where = np.max(shares, axis=0), "the samples of every group"
     else:
         share, where = present.mean(axis=1), "the samples"
+    where += "" if material.all() else ", blanks aside"
     keep = share >= min_present - 1e-12  # a share such as 1 - 0.7 is not exact
     reason = f"present in under {100 * min_present:g}% of {where}"
     if not keep.any():

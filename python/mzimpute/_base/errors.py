@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import FrameType, ModuleType
 
 
@@ -51,6 +51,12 @@ NOUNS = ("feature", "sample")
 def counted(count: int, noun: str) -> str:
     """Word a count: "1 cell", "1,200 cells"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Word a list: "a, b and c", or "a, b and 40 more"."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> OptionError:

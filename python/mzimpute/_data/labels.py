@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Mapping, Set
+from collections.abc import Hashable, Mapping, Set
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from mzimpute._base.arrays import Mask
 from mzimpute._base.errors import NOUNS, OptionError, counted
 from mzimpute._data.containers import Unwrapped
+
+# Beside "blank", these words name real samples: a "blank control" is an untreated animal or culture.
+_HOLDS_MATERIAL = ("non", "not", "no", "control", "controls", "ctrl", "spiked")
 
 
 def is_series(value: Any) -> bool:
@@ -20,25 +28,77 @@ def is_sequence(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | Set) and len(getattr(value, "shape", (0,))) == 1
 
 
-def group_labels(groups: Any, table: Unwrapped) -> Any:
-    """A label for each sample, or None. None stands for the table's own groups, and False for no groups."""
-    groups = table.groups if groups is None else groups
-    if groups is None or groups is False:
+def is_missing(label: Any) -> bool:
+    """Whether this stands for no label: None, NaN, pandas' NA or empty text."""
+    return label is None or type(label).__name__ == "NAType" or bool(label != label or label == "")
+
+
+def says_blank(label: Any) -> bool:
+    """Whether a group or sample type names blanks: "Blank", "solvent blank", "ProcessBlank_2"."""
+    if not isinstance(label, str):
+        return False
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", label)}
+    return not words.isdisjoint(("blank", "blanks")) and words.isdisjoint(_HOLDS_MATERIAL)
+
+
+def in_table_order(name: str, labels: Any, table: Unwrapped, axis: int) -> Any:
+    """A label for each feature (axis 0) or sample (axis 1), from a sequence, mapping or Series; or None."""
+    if labels is None or labels is False:
         return None
-    samples = table.values.shape[1]
-    groups = _by_name("groups", groups, table, 1)
-    if isinstance(groups, Mapping):
-        ids = range(samples) if table.sample_ids is None else table.sample_ids
-        absent = [name for name in ids if name not in groups]
+    count, noun = table.values.shape[axis], NOUNS[axis]
+    labels = _by_name(name, labels, table, axis)
+    if isinstance(labels, Mapping):
+        ids = _ids(table, axis)
+        absent = [key for key in ids if key not in labels]
         if absent:
-            raise OptionError(f"groups has no label for {counted(len(absent), 'sample')}, such as {absent[0]!r}")
-        groups = [groups[name] for name in ids]
-    if not is_sequence(groups):
-        got = f"a {type(groups).__name__} of shape {groups.shape}" if hasattr(groups, "shape") else repr(groups)
-        raise OptionError(f"groups must hold one label for each sample, got {got:.80}")
-    if len(groups) != samples:
-        raise OptionError(f"groups has {counted(len(groups), 'label')}, but the table has {counted(samples, 'sample')}")
-    return groups
+            known = set(ids)
+            stray = next((f"; it names {key!r}, which is no {noun}" for key in labels if key not in known), "")
+            raise OptionError(f"{name} has no label for {counted(len(absent), noun)}, such as {absent[0]!r}{stray}")
+        labels = [labels[key] for key in ids]
+    if not is_sequence(labels):
+        got = f"a {type(labels).__name__} of shape {labels.shape}" if hasattr(labels, "shape") else repr(labels)
+        raise OptionError(f"{name} must hold one label for each {noun}, got {got:.80}")
+    if len(labels) != count:
+        raise OptionError(f"{name} has {counted(len(labels), 'label')}, but the table has {counted(count, noun)}")
+    return labels
+
+
+def blank_flags(blanks: Any, table: Unwrapped) -> Mask:
+    """True for each blank, from ids (places, if the table has none), or from True or False for each sample."""
+    ids = _ids(table, 1)
+    if blanks is None or blanks is False:
+        return np.zeros(len(ids), bool)
+    if isinstance(blanks, str | int | np.integer) and blanks is not True:
+        blanks = [blanks]
+    if not isinstance(blanks, Mapping | Set) and not is_sequence(blanks):
+        raise OptionError(f"blanks must hold sample ids, or True or False for each sample, got {blanks!r:.80}")
+    items = list(blanks.values() if isinstance(blanks, Mapping) else blanks)
+    if isinstance(blanks, Mapping) or _are_flags(items, len(ids)):
+        if isinstance(blanks, Mapping) and set(blanks) <= set(ids):  # it need not list the other samples
+            blanks = dict.fromkeys(ids, False) | dict(blanks)
+        flags = [False if is_missing(flag) else flag for flag in in_table_order("blanks", blanks, table, 1)]
+        for flag in flags:
+            if flag not in (False, True):
+                raise OptionError(f"blanks must be True or False for each sample, got {flag!r:.80}")
+        return np.array(flags, bool)
+    for item in items:
+        if not isinstance(item, Hashable) or is_missing(item) or item not in ids:
+            known = "has no ids, so give places from 0" if table.sample_ids is None else f"has ids such as {ids[0]!r}"
+            raise OptionError(f"blanks names {item!r:.80}, which is no sample: the table {known}")
+    named = set(items)
+    return np.array([key in named for key in ids], bool)
+
+
+def _are_flags(items: list[Any], samples: int) -> bool:
+    """Zeros and ones count as flags if there is one for each sample, since as ids they would repeat."""
+    if any(isinstance(item, bool | np.bool_) for item in items):
+        return True
+    return len(items) == samples and all(isinstance(item, Real) and item in (0, 1) for item in items)
+
+
+def _ids(table: Unwrapped, axis: int) -> list[Any]:
+    ids = (table.feature_ids, table.sample_ids)[axis]
+    return list(range(table.values.shape[axis]) if ids is None else ids)
 
 
 def in_feature_order(options: Mapping[str, Any], table: Unwrapped) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mzimpute._base.arrays import Floats, Mask
-from mzimpute._base.errors import DataError, counted
+from mzimpute._base.errors import NOUNS, DataError, counted
 
 if TYPE_CHECKING:
     import polars as pl
@@ -51,8 +51,14 @@ class LabelledMatrix(Generic[Origin]):
         shape = (len(self.feature_ids), len(self.sample_ids))
         if self.values.shape != shape:
             raise DataError(f"the values have the shape {self.values.shape}, but the ids ask for {shape}")
-        if self.groups is not None and len(self.groups) != shape[1]:
-            raise DataError(f"there are {counted(len(self.groups), 'group label')} for {counted(shape[1], 'sample')}")
+        for noun, labels, axis in (
+            ("group label", self.groups, 1),
+            ("batch label", self.batches, 1),
+            ("blank flag", self.blanks, 1),
+            ("parent label", self.parents, 0),
+        ):
+            if labels is not None and len(labels) != shape[axis]:
+                raise DataError(f"there are {counted(len(labels), noun)} for {counted(shape[axis], NOUNS[axis])}")
 
     def __repr__(self) -> str:
         features, samples = self.values.shape

@@ -29,13 +29,11 @@ def opened(
     layer: str | None = None,
     log: Log = False,
     zero_is_missing: bool = False,
-    groups: Any = None,
+    **labels: Any,
 ) -> tuple[Unwrapped, Problem]:
     """A container, and its checked matrix."""
     table = unwrap(data, features, layer)
-    prepared = prepare(
-        table, Runtime(threads=1), log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=groups
-    )
+    prepared = prepare(table, Runtime(threads=1), log=log, assumes_log=True, zero_is_missing=zero_is_missing, **labels)
     return table, prepared.problem
 
 

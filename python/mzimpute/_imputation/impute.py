@@ -13,10 +13,12 @@ from mzimpute._base.errors import DataError, LineError, counted, warn
 from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, Unwrapped, unwrap
 from mzimpute._data.labels import in_feature_order
+from mzimpute._imputation import remarks
 from mzimpute._imputation.interface import Fill, Method
 from mzimpute._imputation.prepare import Log, Prepared, prepare
 from mzimpute._imputation.registry import DEFAULT_METHOD, MethodLike, resolve
 from mzimpute._imputation.solve import solve
+from mzimpute._imputation.user_method import own_keywords
 
 Data = TypeVar("Data")
 
@@ -57,6 +59,9 @@ def impute(
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
+    batches: Any = None,
+    blanks: Any = None,
+    parents: Any = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = None,
@@ -75,6 +80,11 @@ def impute(
         zero_is_missing: Whether a zero is a gap.
         groups: A label for each sample, or a mapping or pandas Series from sample id to label. None takes the
             groups that a `Table` carries, and False ignores them.
+        batches: The plex, plate, run day or site of each sample, given as `groups` are.
+        blanks: The samples that hold no material: their ids, or True or False for each sample. None takes those
+            that a `Table` carries, or whose group says "blank"; False takes none.
+        parents: A label for each feature, shared by those of one molecule, such as a peptide's protein. Given as
+            `groups` are, by feature id.
         seed: The same seed gives the same result at any thread count.
         threads: The number of threads; by default one per core.
         progress: None shows a bar for long runs on a terminal or in a notebook; True and False force it on or off.
@@ -101,6 +111,9 @@ def impute(
         log=log,
         zero_is_missing=zero_is_missing,
         groups=groups,
+        batches=batches,
+        blanks=blanks,
+        parents=parents,
         seed=seed,
         threads=threads,
         progress=progress,
@@ -117,6 +130,9 @@ def impute_detailed(
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
+    batches: Any = None,
+    blanks: Any = None,
+    parents: Any = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = None,
@@ -124,11 +140,14 @@ def impute_detailed(
 ) -> Imputation[Data]:
     """As `impute`, but return an `Imputation`: the table with its mask, uncertainties, notes and parameters."""
     table = unwrap(data, features, layer)
-    entry, options = resolve(method, in_feature_order(options, table))
+    labels = {"batches": batches, "blanks": blanks, "parents": parents}
+    own = own_keywords(resolve(method, {})[0], labels)
+    labels = {"groups": groups, **labels, **dict.fromkeys(own, False)}
+    entry, options = resolve(method, in_feature_order(options | own, table))
     with reporting(progress, entry.name) as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(
-            table, runtime, log=log, assumes_log=entry.assumes_log, zero_is_missing=zero_is_missing, groups=groups
+            table, runtime, log=log, assumes_log=entry.assumes_log, zero_is_missing=zero_is_missing, **labels
         )
         try:
             fill = solve(entry, prepared.problem, options, prepared.survey)
@@ -137,6 +156,7 @@ def impute_detailed(
             raise DataError(f"{entry.name}: {table.name(error.axis, error.index)} {error.problem}") from None
         _require_complete(entry, table, prepared, fill, imputed)
     _put_back_held(table, prepared, fill, imputed)
+    remarks.on_design(entry, prepared.problem.design, fill)
     for message in fill.warnings:
         warn(message)
     return Imputation(

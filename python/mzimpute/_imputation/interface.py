@@ -6,12 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.options import Option
 from mzimpute._base.runtime import Runtime
+from mzimpute._data.design import Design
 
 Options: TypeAlias = Mapping[str, Any]
 Mechanism: TypeAlias = Literal["random", "censored", "both", "none"]
@@ -24,7 +22,7 @@ class Problem:
     Attributes:
         values: Features x samples, C-contiguous, finite or NaN. It may be the user's own array: never write to it.
         runtime: Seed, threads and progress.
-        groups: A code from 0 for each sample, or -1 for a sample without a label.
+        design: The labels of its samples and features.
         logged: Whether `values` are the log2 of what the user gave.
         looks_raw: Whether what the user gave looks like raw intensities.
         auto_log: Whether the log was left to us, so that a method that combines others may settle it for each.
@@ -33,7 +31,7 @@ class Problem:
 
     values: Floats
     runtime: Runtime = field(default_factory=Runtime)
-    groups: NDArray[np.int64] | None = None
+    design: Design = field(default_factory=Design)
     logged: bool = False
     looks_raw: bool = False
     auto_log: bool = False
@@ -48,6 +46,7 @@ class Fill:
         values: A new matrix with the gaps filled.
         detail_axes: For each array in `details`, what each dimension runs over: 0 features, 1 samples, None neither.
         options: The values that the method chose for options left at None.
+        labels: The labels of the design that the method, or one inside it, has a use for. `solve` sets them.
     """
 
     values: Floats
@@ -58,6 +57,7 @@ class Fill:
     details: dict[str, Any] = field(default_factory=dict)
     detail_axes: dict[str, Sequence[int | None]] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    labels: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,8 @@ class Method:
     _may_leave_gaps: bool = field(default=False, repr=False)
     # A user's function takes keywords that the registry cannot know.
     _takes_any_option: bool = field(default=False, repr=False)
+    # The labels of the design that it uses.
+    _labels: tuple[str, ...] = field(default=(), repr=False)
     _learner: Learner | None = field(default=None, repr=False)
     # Cuts down to some features and samples those options that follow the table without being `per_feature`.
     _narrow: Callable[[Problem, Options, tuple[Mask, Mask]], Options] | None = field(default=None, repr=False)

@@ -27,7 +27,7 @@ def impute_multiple(data: Data, count: int = 5, *, progress: Progress = None, **
         data: As for `impute`.
         count: The number of tables. The first is the one that `impute(data, draw=True)` gives.
         progress: As for `impute`.
-        **arguments: `lod`, and those of `impute`, such as `groups`, `features` and `seed`.
+        **arguments: `lod`, and those of `impute`, such as `groups`, `batches`, `features` and `seed`.
 
     >>> import numpy as np, mzimpute as mz
     >>> tables = mz.impute_multiple(np.array([[1.0, 2.0, np.nan], [1.0, 2.0, 3.0], [8.0, 8.0, 9.0]]), 3)

@@ -1,18 +1,17 @@
-"""From a user's matrix to a method's `Problem`: refuse infinity, settle zeros, groups and the log."""
+"""From a user's matrix to a method's `Problem`: refuse infinity, settle zeros, the design and the log."""
 
 from __future__ import annotations
 
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError, OptionError, counted
 from mzimpute._base.runtime import Runtime
 from mzimpute._base.survey import Survey
 from mzimpute._data.containers import Unwrapped
-from mzimpute._data.labels import group_labels
+from mzimpute._data.design import Design
 from mzimpute._imputation.interface import Problem
 
 Log: TypeAlias = bool | Literal["auto"]
@@ -31,9 +30,12 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    table: Unwrapped, runtime: Runtime, *, log: Log, assumes_log: bool, zero_is_missing: bool, groups: Any
+    table: Unwrapped, runtime: Runtime, *, log: Log, assumes_log: bool, zero_is_missing: bool, **labels: Any
 ) -> Prepared:
-    """Apply the arguments that `impute` shares with everything else that takes a table."""
+    """Apply the arguments that `impute` shares with everything else that takes a table.
+
+    `labels` are those of `Design.of`.
+    """
     if not isinstance(log, bool | np.bool_) and not (isinstance(log, str) and log == "auto"):
         raise OptionError(f"log must be True, False or 'auto', got {log!r}")
     if not isinstance(zero_is_missing, bool | np.bool_):
@@ -55,11 +57,10 @@ def prepare(
         hidden = values <= 0
         values = np.where(hidden, np.nan, values)
         survey = Survey.of(values, runtime)._replace(looks_raw=True)
-    codes = _group_codes(group_labels(groups, table))
     problem = Problem(
         np.log2(values) if logged else values,
         runtime,
-        codes,
+        Design.of(table, **labels),
         logged,
         survey.looks_raw,
         auto_log=log == "auto",
@@ -78,18 +79,3 @@ def _no_log(table: Unwrapped, values: Floats, *, asked: bool) -> DataError:
         f"{why}, but the table holds {found}, first at {table.name_first(values <= 0)}. "
         f"Either {' and '.join(ways)}, or pass log=False to use the values as given"
     )
-
-
-def _group_codes(groups: Any) -> NDArray[np.int64] | None:
-    """Number the labels from 0 in order of appearance. None, NaN and "" are no label, and get -1."""
-    if groups is None:
-        return None
-    codes: dict[Any, int] = {}
-    try:
-        return np.array([-1 if _is_blank(label) else codes.setdefault(label, len(codes)) for label in groups], np.int64)
-    except (TypeError, ValueError):
-        raise OptionError(f"groups must hold text or numbers, got {groups!r:.80}") from None
-
-
-def _is_blank(label: Any) -> bool:
-    return label is None or type(label).__name__ == "NAType" or bool(label != label or label == "")

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, get_args
 
 from mzimpute._base.errors import OptionError, unknown
 from mzimpute._base.options import checked
+from mzimpute._data.design import LABELS
 from mzimpute._imputation.interface import Mechanism, Method, Options
 from mzimpute._imputation.user_method import from_function
 
@@ -94,7 +95,7 @@ def resolve(method: MethodLike, given: Options) -> tuple[Method, dict[str, Any]]
     return entry, options
 
 
-COMMON_ARGUMENTS = ("features", "layer", "log", "zero_is_missing", "groups", "seed", "threads", "progress")
+COMMON_ARGUMENTS = ("features", "layer", "log", "zero_is_missing", *LABELS, "seed", "threads", "progress")
 
 # Aliases that stand for a method with an option set.
 _IMPLIED_OPTIONS: dict[str, Options] = {"mle2": {"draw": False}}

@@ -27,6 +27,7 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
     if keep[0].all() and keep[1].all():
         fill = method._fill(problem, options)
         fill.warnings += doubts
+        fill.labels.update(method._labels)
         return fill
 
     if keep[0].any() and keep[1].any():
@@ -38,6 +39,7 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
     else:
         fill = Fill(problem.values.copy())
     fill.warnings = [stay_missing([int((~kept).sum()) for kept in keep]), *fill.warnings, *doubts]
+    fill.labels.update(method._labels)
     return fill
 
 
@@ -91,8 +93,7 @@ def subset(method: Method, problem: Problem, options: Options, keep: tuple[Mask,
     options = {**options, **narrowed(method, problem, options, keep)}
     values = problem.values[keep[0]]
     values = values if keep[1].all() else values.compress(keep[1], axis=1)
-    groups = None if problem.groups is None else problem.groups[keep[1]]
-    return replace(problem, values=np.ascontiguousarray(values), groups=groups), options
+    return replace(problem, values=np.ascontiguousarray(values), design=problem.design.cut(*keep)), options
 
 
 def narrowed(method: Method, problem: Problem, options: Options, keep: tuple[Mask, Mask]) -> dict[str, Any]:

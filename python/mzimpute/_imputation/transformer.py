@@ -28,6 +28,12 @@ from mzimpute._imputation.stored import restore_module_names
 # the earlier format in `__setstate__`.
 _STATE_VERSION = 1
 
+_REFUSED = {
+    "features": "samples are always in rows",
+    "groups": "labels would leak into the fills",
+    **dict.fromkeys(("batches", "blanks", "parents"), "it fills each sample on its own. Use mzimpute.impute"),
+}
+
 # A pickle names this class before anything inside it.
 restore_module_names()
 
@@ -179,7 +185,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def _resolve(self, table: Unwrapped) -> tuple[Method, dict[str, Any]]:
         if not isinstance(self.empty_features, str) or self.empty_features not in ("keep", "drop"):
             raise OptionError(f"empty_features must be 'keep' or 'drop', got {self.empty_features!r}")
-        for name, why in (("features", "samples are always in rows"), ("groups", "labels would leak into the fills")):
+        for name, why in _REFUSED.items():
             if name in self._options:
                 raise OptionError(f"Imputer takes no {name}: {why}")
         defaults = _learner(resolve(self.method, {})[0]).defaults
@@ -231,9 +237,7 @@ def _learner(method: Method) -> Learner:
 
 def _prepare(table: Unwrapped, runtime: Runtime, log: Log, method: Method, zero_is_missing: bool) -> Prepared:
     table.require_meaning_of_zeros(zero_is_missing)
-    return prepare(
-        table, runtime, log=log, assumes_log=method.assumes_log, zero_is_missing=zero_is_missing, groups=None
-    )
+    return prepare(table, runtime, log=log, assumes_log=method.assumes_log, zero_is_missing=zero_is_missing)
 
 
 def _require_positive(table: Unwrapped, zero_is_missing: bool) -> None:

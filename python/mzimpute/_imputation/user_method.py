@@ -36,6 +36,23 @@ def from_function(
     )
 
 
+def own_keywords(method: Method, given: Options) -> dict[str, Any]:
+    """Those of `given` that a user's function takes as keywords of its own. None stands for one that was left out."""
+    if not method._takes_any_option or not isinstance(method._fill, functools.partial):
+        return {}
+    try:
+        parameters = inspect.signature(method._fill.args[1]).parameters
+    except ValueError:  # some compiled functions have none
+        return {name: value for name, value in given.items() if value is not None}
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
+    return {
+        name: value
+        for name, value in given.items()
+        if name in required[1:] or (value is not None and (takes_all or name in parameters))
+    }
+
+
 def _fill(name: str, function: Callable[..., Any], problem: Problem, options: Options) -> Fill:
     keywords = dict(options)
     flip = keywords.pop("along") == "samples"

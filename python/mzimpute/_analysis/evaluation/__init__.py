@@ -44,6 +44,9 @@ def evaluate(
     log: Log = "auto",
     zero_is_missing: bool = False,
     groups: Any = None,
+    batches: Any = None,
+    blanks: Any = None,
+    parents: Any = None,
     seed: int = 0,
     threads: int | None = None,
     scheduler: Any = None,
@@ -67,6 +70,7 @@ def evaluate(
         measure: What to rank by: "rmse", "nrmse", "standardized_nrmse", "sum_of_ranks" or "pca_procrustes", and
             with groups also "pls_procrustes", "log_p_correlation" or "mlci".
         groups: As in `impute`. They add the last three measures.
+        batches, blanks, parents: As in `impute`. The methods get them, and the groups.
         threads: The threads of all tasks together; by default one per core.
         scheduler: The address of a running Dask scheduler, or a Dask client. The results are the same without.
         features, layer, log, zero_is_missing, seed, progress: As in `impute`.
@@ -80,19 +84,18 @@ def evaluate(
     if not isinstance(measure, str) or measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     table = unwrap(data, features, layer)
+    labels = {"groups": groups, "batches": batches, "blanks": blanks, "parents": parents}
     with reporting(progress, "evaluate") as report:
         runtime = Runtime(seed, threads, report)
         prepared = prepare(
-            table, runtime.part(0, 0), log=log, assumes_log=True, zero_is_missing=zero_is_missing, groups=groups
+            table, runtime.part(0, 0), log=log, assumes_log=True, zero_is_missing=zero_is_missing, **labels
         )
         whole, original, survey = prepared.problem, prepared.original, prepared.survey
         if survey.per_feature.max() < 3:
             raise DataError("no feature has 3 values, so none can be hidden and recovered")
         keep = survey.per_feature > 0, survey.per_sample > 0
-        problem = replace(
-            whole, values=whole.values[np.ix_(*keep)], groups=None if whole.groups is None else whole.groups[keep[1]]
-        )
-        grouped = bool(scoring.testable_groups(problem.groups))
+        problem = replace(whole, values=whole.values[np.ix_(*keep)], design=whole.design.cut(*keep))
+        grouped = bool(scoring.testable_groups(problem.design.groups))
         if measure in NEED_GROUPS and not grouped:
             raise OptionError(f"the measure {measure!r} needs groups, at least two of them with two or more samples")
         entries = contenders.defaults(problem) if methods is None else methods
@@ -109,7 +112,7 @@ def evaluate(
         with execution.connected(scheduler) as client:
             start = 0.05 if "own" in scenarios else 0.0
             pattern = _pattern(replace(problem, runtime=runtime.part(0, start))) if start else None
-            study = Study(original[np.ix_(*keep)], problem.logged, problem.groups, pattern, field, int(seed))
+            study = Study(original[np.ix_(*keep)], problem.logged, problem.design, pattern, field, int(seed))
             if client is None:
                 outcomes = execution.run_locally(study, tasks, runtime.part(start, 1))
             else:
@@ -122,7 +125,7 @@ def evaluate(
     if problem.values.shape != whole.values.shape:
         empty = [counted(int((~kept).sum()), noun) for kept, noun in zip(keep, ("feature", "sample"), strict=True)]
         notes.append(f"Left out for having no value: {' and '.join(empty)}.")
-    if problem.groups is not None and not grouped:
+    if problem.design.groups is not None and not grouped:
         notes.append("The measures on groups are left out: they need two groups with two or more samples.")
     if methods is None and problem.values.size > contenders.FOREST_CELLS:
         notes.append("rf and mai are slow on a table of this size, and run only if you name them.")

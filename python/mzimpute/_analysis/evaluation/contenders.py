@@ -72,7 +72,6 @@ def _contender(
         log=asked.get("log", log),
         assumes_log=method.assumes_log,
         zero_is_missing=False,
-        groups=None,
     ).problem
     working_options(method, problem, options)
     if label is None:

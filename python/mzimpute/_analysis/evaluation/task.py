@@ -14,6 +14,7 @@ from mzimpute._analysis.evaluation.scenarios import SCENARIOS, Pattern, features
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError, counted
 from mzimpute._base.runtime import Report, Runtime
+from mzimpute._data.design import Design
 from mzimpute._imputation.interface import Fill, Method, Problem
 from mzimpute._imputation.masking import CENSORED, KEPT
 from mzimpute._imputation.methods.mai import mai
@@ -60,7 +61,7 @@ class Study:
 
     values: Floats
     logged: bool
-    groups: scoring.Codes | None
+    design: Design
     pattern: Pattern | None
     contenders: tuple[Contender, ...]
     seed: int
@@ -116,7 +117,7 @@ def perform(study: Study, task: Task, threads: int = 1, report: Report | None = 
         fill, logged = _fill(study, study.contenders[task.contender], case, runtime)
         outcome.seconds, outcome.notes = time.perf_counter() - start, fill.warnings
         filled = _comparable(study, case, fill.values, logged, outcome.notes)
-        scorer = _Scorer(case, study.groups, runtime.part(1, 1))
+        scorer = _Scorer(case, study.design.groups, runtime.part(1, 1))
         outcome.score = scorer.score(filled)
         if "parents" in fill.details:
             mcar, mnar = (_comparable(study, case, values, logged, []) for values in fill.details["parents"])
@@ -152,7 +153,8 @@ def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> 
         keep = case.kept, np.ones(case.values.shape[1], bool)
         options = {**options, **narrowed(method, replace(contender.scale, values=study.values), options, keep)}
     holed, logged = np.where(case.hidden, np.nan, case.values), contender.scale.logged
-    problem = replace(contender.scale, values=np.log2(holed) if logged else holed, runtime=runtime, groups=study.groups)
+    design = study.design.cut(case.kept)
+    problem = replace(contender.scale, values=np.log2(holed) if logged else holed, runtime=runtime, design=design)
     return solve(method, problem, options), logged
 
 

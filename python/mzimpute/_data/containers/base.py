@@ -29,7 +29,7 @@ class Unwrapped:
         features: Where the container has its features.
         rebuild: Gives the same kind of container with other values, passed in the container's own orientation.
         keep_features: Gives the same kind of container with only the features of a mask.
-        groups: The sample labels that the container carries, if any.
+        groups, batches, blanks, parents: The labels that the container carries, if any.
         held: Gaps that must never be filled, such as values above the range of an assay.
         holds_negatives: Whether values that have no log are hidden from the method and kept, rather than refused.
         implicit_zeros: Whether it is sparse and leaves cells unstored, which may mean zero or not detected.
@@ -42,6 +42,9 @@ class Unwrapped:
     feature_ids: Labels = None
     sample_ids: Labels = None
     groups: Labels = None
+    batches: Labels = None
+    blanks: Labels = None
+    parents: Labels = None
     held: Mask | None = None
     holds_negatives: bool = False
     implicit_zeros: bool = False

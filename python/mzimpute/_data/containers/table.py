@@ -18,6 +18,9 @@ def unwrap(table: LabelledMatrix[Any], features: Features) -> Unwrapped:
         table.feature_ids,
         table.sample_ids,
         table.groups,
+        table.batches,
+        table.blanks,
+        table.parents,
         held=table._held,
         holds_negatives=table._origin is not None,
     )

@@ -19,7 +19,7 @@ def _limits(options: Options) -> list[float] | None:
 
 def fit(problem: Problem, options: Options, draws: int) -> tuple[Fill, Floats]:
     """The posterior means, and `draws` rows of draws with a column for each gap."""
-    groups = None if problem.groups is None else problem.groups.tolist()
+    groups = None if problem.design.groups is None else problem.design.groups.tolist()
     fill = Fill(**_core.adaptive(problem.runtime.runner, problem.values, _limits(options), groups, draws))
     fill.detail_axes.pop("draws", None)
     drawn = fill.details.pop("draws", np.empty((draws, 0)))
@@ -71,6 +71,7 @@ METHODS: tuple[Method, ...] = (
             ),
             Option("draw", bool, False, "Fill with a draw from the posterior instead of its mean, to keep variance."),
         ),
+        _labels=("groups", "batches", "blanks", "parents"),
         _learner=Learner(_learn, _apply),
     ),
 )

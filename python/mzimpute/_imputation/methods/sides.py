@@ -112,4 +112,5 @@ def fill_side(side: Side, problem: Problem, wanted: Mask, features: Mask | None,
     warnings = dict.fromkeys(text for part in fills for text in part.warnings if EMPTY_LINES not in text)
     result.warnings += [f"{side.title}: {text}" for text in warnings]
     result.details[side.key] = fill.details
+    result.labels.update(fill.labels)
     result.options[f"{side.key}_options"] |= {name: value for name, value in fill.options.items() if name != "log"}
