@@ -6,10 +6,10 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-pyo3::import_exception!(mzimpute._errors, CapacityError);
-pyo3::import_exception!(mzimpute._errors, DataError);
-pyo3::import_exception!(mzimpute._errors, LineError);
-pyo3::import_exception!(mzimpute._errors, OptionError);
+pyo3::import_exception!(mzimpute._base.errors, CapacityError);
+pyo3::import_exception!(mzimpute._base.errors, DataError);
+pyo3::import_exception!(mzimpute._base.errors, LineError);
+pyo3::import_exception!(mzimpute._base.errors, OptionError);
 
 /// A float64 matrix from NumPy.
 pub type Values<'py> = PyReadonlyArray2<'py, f64>;
