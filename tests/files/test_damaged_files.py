@@ -84,7 +84,7 @@ def test_a_decoder_that_aborts_takes_only_its_own_process(monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs resource limits")
 def test_a_decoder_that_never_ends_is_stopped(monkeypatch):
-    monkeypatch.setattr("mzimpute._files.storage.hdf5._REHEARSAL", "while True: pass")
+    monkeypatch.setattr("mzimpute._files.storage.hdf5._TRIAL_READ", "while True: pass")
     monkeypatch.setattr("mzimpute._files.storage.child._LEAST_SECONDS", 1)
     with pytest.raises(mz.DataError, match="crashed or did not end"):
         mz.read(b"\x89HDF" + bytes(50))

@@ -1,7 +1,5 @@
 """From the bytes of a file to its numbers and its layout."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

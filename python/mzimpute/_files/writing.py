@@ -20,14 +20,14 @@ from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.lines import Lines
 from mzimpute._files.cells.origin import Edit, Origin, annotation
 from mzimpute._files.cells.parallel import in_parts, in_turn
-from mzimpute._files.cells.source import COMPRESSIONS, Kind, name_of, suffixes
+from mzimpute._files.cells.source import COMPRESSIONS, FileType, name_of, suffixes
 from mzimpute._files.storage import excel, hdf5
 from mzimpute._files.storage.atomic import atomic, same_file
 from mzimpute._files.storage.text import Sink, quoted, write_text
 
 AsCells: TypeAlias = Callable[[Floats], pl.Series]
 
-_KINDS: dict[str, Kind] = {
+_FILE_TYPES: dict[str, FileType] = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".tabular", ".txt"), "text"),
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
     **dict.fromkeys((".arrow", ".feather", ".ipc"), "arrow"),
@@ -39,13 +39,13 @@ _NOT_WRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".html", ".pdf", ".zi
 _EXTRAS = {"xlsx": ("openpyxl", "excel"), "h5ad": ("anndata", "anndata"), "h5": ("h5py", "anndata")}
 
 
-def kind_for(name: str, origin: Origin | None) -> Kind:
+def kind_for(name: str, origin: Origin | None) -> FileType:
     """The kind of file that a name asks for. Raises now if it cannot be written."""
     suffix = suffixes(name)[0]
     own = origin is not None and suffix == suffixes(origin.name)[0]
     if suffix in _NOT_WRITTEN and not (own and origin and origin.kind == "text"):
-        raise OptionError(f"cannot write {suffix} files; use one of {', '.join(_KINDS)}")
-    kind = _KINDS.get(suffix, origin.kind if origin and own and suffix else "text")
+        raise OptionError(f"cannot write {suffix} files; use one of {', '.join(_FILE_TYPES)}")
+    kind = _FILE_TYPES.get(suffix, origin.kind if origin and own and suffix else "text")
     if kind in _EXTRAS:
         import_extra(*_EXTRAS[kind])
     return kind
@@ -78,7 +78,7 @@ def write(
         _write_kind(table, kind, suffixes(name)[0], file)
 
 
-def _write_kind(table: LabelledMatrix[Origin], kind: Kind, suffix: str, file: IO[bytes]) -> None:
+def _write_kind(table: LabelledMatrix[Origin], kind: FileType, suffix: str, file: IO[bytes]) -> None:
     origin = table._origin
     if kind in ("h5", "h5ad"):
         return hdf5.write(table, kind, file)
@@ -101,10 +101,10 @@ def _write_kind(table: LabelledMatrix[Origin], kind: Kind, suffix: str, file: IO
 
 def _as_plain(table: LabelledMatrix[Origin]) -> LabelledMatrix[Origin]:
     """The table as if read from a frame of ids, annotations and samples."""
-    facts = table.annotations
-    names = [*facts.columns, *table.sample_ids]
-    grid = Grid.of_columns(names, [*facts.get_columns(), *_columns(table.values)])
-    layout = Layout("plain", names, 0, np.arange(1, grid.height), list(range(facts.width, grid.width)), id_column=0)
+    frame = table.annotations
+    names = [*frame.columns, *table.sample_ids]
+    grid = Grid.of_columns(names, [*frame.get_columns(), *_columns(table.values)])
+    layout = Layout("plain", names, 0, np.arange(1, grid.height), list(range(frame.width, grid.width)), id_column=0)
     return replace(table, _origin=Origin("parquet", "", None, table.values, layout, grid), _kept=None)
 
 

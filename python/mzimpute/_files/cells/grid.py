@@ -126,15 +126,15 @@ class Grid:
             inner = inner.str.replace_many(list(STAND_INS), [self.dialect.separator, "\n", "\r"])
         return inner.zip_with(quoted, cells)
 
-    def kinds(self, rows: Selection, columns: Selection) -> NDArray[np.int8]:
+    def cell_types(self, rows: Selection, columns: Selection) -> NDArray[np.int8]:
         """EMPTY, GAP, NUMBER or TEXT for each of some cells."""
         text = self.texts(rows, columns).str.to_lowercase()
-        kinds = np.full(len(text), TEXT, np.int8)
-        kinds[text.str.contains(NUMBER_LIKE).to_numpy()] = NUMBER
+        types = np.full(len(text), TEXT, np.int8)
+        types[text.str.contains(NUMBER_LIKE).to_numpy()] = NUMBER
         gap = text.is_in([*MISSING, *self.missing]) | text.str.contains(f"{BELOW_LIMIT}|{ABOVE_RANGE}")
-        kinds[gap.to_numpy()] = GAP
-        kinds[(text == "").to_numpy()] = EMPTY
-        return kinds.reshape(len(columns), len(rows)).T
+        types[gap.to_numpy()] = GAP
+        types[(text == "").to_numpy()] = EMPTY
+        return types.reshape(len(columns), len(rows)).T
 
     def blank(self, rows: Indices, columns: Selection) -> NDArray[np.bool_]:
         """Which of the rows hold nothing in the columns."""

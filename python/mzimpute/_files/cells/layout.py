@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -73,6 +73,14 @@ class Layout:
         taken = set(self.columns)
         return [column for column in range(len(self.header)) if column not in taken]
 
+    def set_aside(self, columns: Iterable[int], what: str) -> None:
+        aside = set(columns).intersection(self.columns)
+        if aside:
+            names = listed([self.header[column] for column in sorted(aside)], 3)
+            self.notes.append(f"{counted(len(aside), 'column')} of {what} left alone: {names}")
+            kept = [pair for pair in zip(self.columns, self.column_ids, strict=True) if pair[0] not in aside]
+            self.columns, self.column_ids = [column for column, _ in kept], [name for _, name in kept]
+
 
 def listed(names: Sequence[str], most: int = 6) -> str:
     """Some names for a message."""
@@ -120,7 +128,7 @@ def body_rows(grid: Grid, start: int, stop: int, header: Sequence[str], notes: l
     rows, after_blank = rows[~blank], after_blank[~blank]
     if grid.names is None and rows.size:
         remark = grid.column(0, rows).str.starts_with("#").to_numpy().copy()
-        remark[remark] = (grid.kinds(rows[remark], range(1, grid.width)) != NUMBER).all(axis=1)
+        remark[remark] = (grid.cell_types(rows[remark], range(1, grid.width)) != NUMBER).all(axis=1)
         # Lone cells at the end are footnotes if they are set off by an empty row, or have no separators.
         alone = grid.blank(rows, range(1, grid.width))
         last = np.logical_and.accumulate((alone | remark)[::-1])[::-1]
@@ -150,7 +158,7 @@ def check_row_lengths(grid: Grid, layout: Layout) -> None:
     longer = rows[widths > expected]
     slipped = longer[~grid.blank(longer, range(expected, grid.width))]
     if not slipped.size and usual == expected:  # the cell pushed out may be empty; then text sits among the numbers
-        slipped = longer[(grid.kinds(longer, layout.columns) == TEXT).any(axis=1)]
+        slipped = longer[(grid.cell_types(longer, layout.columns) == TEXT).any(axis=1)]
     if slipped.size:
         raise DataError(
             f"row {slipped[0] + 1} has {grid.widths[slipped[0]]} cells, but the header has {expected}: "

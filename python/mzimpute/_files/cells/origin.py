@@ -11,7 +11,7 @@ import polars as pl
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._files.cells.grid import Grid, frame_of
 from mzimpute._files.cells.layout import Layout
-from mzimpute._files.cells.source import Kind
+from mzimpute._files.cells.source import FileType
 
 # Text that survives being a number: 007, 1E5 and 64-bit ids do not.
 PLAIN_NUMBER = r"^-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE][+-][0-9]+)?$"
@@ -23,11 +23,11 @@ class Origin:
 
     Attributes:
         values: Features x samples, as read. A cell is written anew only if it differs from this.
-        grid: None for HDF5, whose `facts` are its annotations.
+        grid: None for HDF5, which has `stored_annotations` instead.
         document: The bytes of a workbook or HDF5 file, and `part` the sheet or dataset in it.
     """
 
-    kind: Kind
+    kind: FileType
     name: str
     path: Path | None
     values: Floats
@@ -36,7 +36,7 @@ class Origin:
     decimal: str = "."
     document: bytes | None = None
     part: str | None = None
-    facts: pl.DataFrame | None = None
+    stored_annotations: pl.DataFrame | None = None
 
     @property
     def id_name(self) -> str:
@@ -49,7 +49,7 @@ class Origin:
         """Everything that the file says about its features."""
         grid, layout = self.grid, self.layout
         if grid is None:
-            return pl.DataFrame() if self.facts is None else self.facts
+            return pl.DataFrame() if self.stored_annotations is None else self.stored_annotations
         if layout.features == "columns":
             names = ["feature", *layout.label_rows]
             labels = ([cells[column] for column in layout.columns] for cells in layout.label_rows.values())

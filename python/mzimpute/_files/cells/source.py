@@ -16,7 +16,7 @@ from mzimpute._base.errors import CapacityError, DataError, OptionError
 from mzimpute._base.runtime import reserve
 
 Readable: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
-Kind: TypeAlias = Literal["text", "xlsx", "parquet", "arrow", "h5ad", "h5"]
+FileType: TypeAlias = Literal["text", "xlsx", "parquet", "arrow", "h5ad", "h5"]
 
 MAX_BYTES = 2**32
 MOST_COLUMNS = 500_000
@@ -27,7 +27,7 @@ _BLOCK = 2**24
 
 COMPRESSIONS: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 _COMPRESSED = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
-_KINDS: dict[bytes, Kind] = {
+_FILE_TYPES: dict[bytes, FileType] = {
     b"PK\x03\x04": "xlsx",
     b"PAR1\x15": "parquet",
     b"ARROW1\0": "arrow",
@@ -79,7 +79,7 @@ class Source:
     """An input, uncompressed. `path` is set if it came from a file that an output could replace."""
 
     data: bytes
-    kind: Kind
+    kind: FileType
     name: str
     path: Path | None
     limits: Limits
@@ -117,7 +117,7 @@ def load(source: Readable, name: str, limits: Limits) -> Source:
     for magic, what in _UNREADABLE.items():
         if start.startswith(magic):
             raise DataError(f"the file is {what}")
-    kind: Kind = next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
+    kind: FileType = next((kind for magic, kind in _FILE_TYPES.items() if start.startswith(magic)), "text")
     is_file = isinstance(location, str) and os.path.isfile(location)
     return Source(data, kind, name, Path(location).resolve() if is_file else None, limits)
 

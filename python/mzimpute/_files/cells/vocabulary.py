@@ -1,7 +1,5 @@
 """The words that tables use for gaps, ids, groups and annotations."""
 
-from __future__ import annotations
-
 import functools
 import re
 
@@ -35,7 +33,7 @@ GROUP = (
     r"(sample |study |treatment )?(groups?|class(es)?|labels?|conditions?|treatments?|phenotypes?|genotype|factors?"
     r"|diagnosis|disease|cohort)( name| label)?"
 )
-SAMPLE_FACT = (
+SAMPLE_METADATA = (
     rf"{GROUP}|{SAMPLE}|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order"
     r"|(bio ?|tech ?)?rep(licate)?"
     rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
@@ -43,14 +41,14 @@ SAMPLE_FACT = (
     r"|index|total|sum|tic"
 )
 # The same, and names that a feature may have as well if they head a row.
-SAMPLE_COLUMN = rf"{SAMPLE_FACT}|total (area|intensity|signal|protein)|y|target"
-# Words of such facts, for columns that stand before or after all the features.
-SAMPLE_FACT_WORD = (
+SAMPLE_COLUMN = rf"{SAMPLE_METADATA}|total (area|intensity|signal|protein)|y|target"
+# Words of such metadata, for columns that stand before or after all the features.
+SAMPLE_METADATA_WORD = (
     r"age|sex|gender|bmi|batch|order|plate|well|vial|cage|position|injection|run|volume|weight|height|dilution"
     r"|time(point)?|date|years?|months?|weeks?|days?|hours?|visit|count|number|nr|e?id|idx|index|bar ?code|attribute"
     r"|sample|subject|patient|replicate|info|protein conc(entration)?"
 )
-# Facts that no table of features in rows has a column for.
+# Metadata that no table of features in rows has a column for.
 ONLY_OF_SAMPLES = r"age( y| years?)?|sex|gender|bmi|batch|(injection|run) order|diagnosis"
 # And the other way round.
 ONLY_OF_FEATURES = (

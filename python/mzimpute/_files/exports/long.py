@@ -1,7 +1,5 @@
 """Long tables, with a row for each feature and sample, turned into a matrix."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +12,8 @@ from mzimpute._files.cells.grid import Grid, Indices
 from mzimpute._files.cells.layout import Layout, Request, body_rows, check_row_lengths, choose
 from mzimpute._files.cells.numbers import Numbers, has_values, read_numbers
 from mzimpute._files.cells.source import Limits
-from mzimpute._files.exports.formats import LONG, Key, Long
+from mzimpute._files.exports.declaration import Key, Long
+from mzimpute._files.exports.formats import LONG
 from mzimpute._files.exports.wide import flagged, short_names
 
 

@@ -1,7 +1,5 @@
 """The one reader behind every declared wide format."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Iterator, Sequence
@@ -15,9 +13,10 @@ from mzimpute._files.cells.grid import NUMBER, Grid, Indices
 from mzimpute._files.cells.layout import Layout, Request, body_rows, choose, chosen_columns
 from mzimpute._files.cells.numbers import has_values
 from mzimpute._files.cells.vocabulary import run_name
-from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE, Wide
+from mzimpute._files.exports.declaration import Wide
+from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE
 from mzimpute._files.roles.columns import annotation_columns, annotations_note, numeric_columns
-from mzimpute._files.roles.sample_metadata import sample_facts
+from mzimpute._files.roles.sample_metadata import metadata_columns
 
 
 class _Found(NamedTuple):
@@ -67,9 +66,9 @@ def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | No
 
 def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Found]:
     lines = ["\n".join(cell for cell in cells if len(cell) < 1000) for cells in grid.head]
-    kinds = grid.kinds(range(len(lines)), range(min(grid.width, 30)))
+    types = grid.cell_types(range(len(lines)), range(min(grid.width, 30)))
     # Below the first rows that are mostly numbers there is no header, except one of numbered columns.
-    numeric = np.flatnonzero((kinds == NUMBER).mean(axis=1) > 0.6)
+    numeric = np.flatnonzero((types == NUMBER).mean(axis=1) > 0.6)
     lines = lines[: numeric[8] if numeric.size > 8 and grid.head[numeric[8]][0] else len(lines)]
     first = grid.column(0)
     marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START)$").arg_true().to_list()[:100]
@@ -136,8 +135,8 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
     if matches and all(match.groupdict().get("group") for match in matches.values()):
         layout.group = "header"
         layout.label_rows["header"] = [matches[c]["group"] if c in matches else "" for c in range(grid.width)]
-    if format.quirk and layout.columns and (request.columns is None or format.tags):
-        format.quirk(grid, layout)
+    if format.amend and layout.columns and (request.columns is None or format.tags):
+        format.amend(grid, layout)
     if not layout.columns:
         raise DataError(f"this is a {TITLES[format.name]}, but it has no column of intensities")
     if format.features == "rows":
@@ -161,7 +160,7 @@ def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
         if stop < 0:
             raise DataError("the file is cut short: its table of data has no end mark")
     labels = [] if format.section else grid.head[:header_row]
-    # Label rows of a table of samples are empty where a sample has its own facts.
+    # Label rows of a table of samples are empty where a sample has its own metadata.
     lead = 1 if format.features == "rows" else 4
     while format.labels is not None and start < min(stop, header_row + 500):
         cells = grid.row(start)
@@ -203,8 +202,8 @@ def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]
     if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
         return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
     columns = numeric_columns(grid, header, layout.rows, among)
-    aside = (sample_facts if format.features == "columns" else annotation_columns)(grid, header, layout.rows, columns)
-    if aside:
+    find = metadata_columns if format.features == "columns" else annotation_columns
+    if aside := find(grid, header, layout.rows, columns):
         layout.notes.append(annotations_note(header, aside))
     return [column for column in columns if column not in aside]
 

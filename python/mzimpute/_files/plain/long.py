@@ -1,14 +1,12 @@
 """Long tables of no known software: find the columns of features, samples and values."""
 
-from __future__ import annotations
-
 import polars as pl
 
 from mzimpute._files.cells import vocabulary as known
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout, Request, choose
 from mzimpute._files.cells.vocabulary import is_named, word_in
-from mzimpute._files.exports.formats import Long
+from mzimpute._files.exports.declaration import Long
 from mzimpute._files.exports.long import Report
 from mzimpute._files.roles.columns import named_annotations, numeric_columns
 

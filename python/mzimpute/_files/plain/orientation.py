@@ -1,7 +1,5 @@
 """Whether a plain table has its features in rows or in columns."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +11,7 @@ from mzimpute._files.cells.grid import TEXT, Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, run_name
-from mzimpute._files.roles.columns import line_means, named_annotations, on_log_scale, some_rows, strangers
+from mzimpute._files.roles.columns import line_means, named_annotations, on_log_scale, outlying_columns, some_rows
 
 # Samples differ in level by about this much at most, on a log scale.
 _ALIKE = 0.7
@@ -31,7 +29,7 @@ def orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
     """Names decide where they can, and otherwise the values. What is assumed goes to the notes."""
     header = layout.header
     corner = "" if layout.id_column is None else header[layout.id_column]
-    if any(is_named(name, known.SAMPLE_FACT) for name in layout.label_rows) and not group_column(grid, layout, 3):
+    if any(is_named(name, known.SAMPLE_METADATA) for name in layout.label_rows) and not group_column(grid, layout, 3):
         return "rows"
     values = _weigh(grid, layout, numeric)
     others = [name for name in header if name != corner]
@@ -45,7 +43,7 @@ def orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
             )
         return "rows"
     second = group_column(grid, layout, 2)
-    labelled = second is not None or any(is_named(name, known.SAMPLE_FACT) for name in others)
+    labelled = second is not None or any(is_named(name, known.SAMPLE_METADATA) for name in others)
     if is_named(corner, known.SAMPLE) and (labelled or not values.says_rows):
         reason = f"the ids are headed {corner!r}"
     elif layout.id_column is not None and _are_runs(grid.column(layout.id_column, layout.rows[:20]).to_list()):
@@ -76,7 +74,7 @@ def _weigh(grid: Grid, layout: Layout, numeric: list[int]) -> _Evidence:
     named = named_annotations(header, numeric)
     measured = [c for c in numeric if c not in named and not is_named(header[c], known.SAMPLE_COLUMN)] or numeric
     # Annotations of unknown names would pass for features that differ in level.
-    odd = strangers(grid, header, rows, measured)
+    odd = outlying_columns(grid, header, rows, measured)
     if odd and (without := _levels(grid, layout, [column for column in measured if column not in odd])).says_rows:
         return without
     return _levels(grid, layout, measured)
@@ -113,7 +111,7 @@ def group_column(grid: Grid, layout: Layout, within: int) -> int | None:
     if layout.id_column is None:
         return None
     for column in range(layout.id_column + 1, min(layout.id_column + within, grid.width)):
-        wordy = (grid.kinds(some_rows(layout.rows, 100), [column]) == TEXT).mean() > 0.8
+        wordy = (grid.cell_types(some_rows(layout.rows, 100), [column]) == TEXT).mean() > 0.8
         coded = is_named(layout.header[layout.id_column], known.SAMPLE) and are_codes(
             grid.column(column, some_rows(layout.rows, 20)).to_list()
         )

@@ -1,7 +1,5 @@
 """Wide tables of no known software: find the header, the orientation, the ids and the labels."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 
@@ -14,16 +12,8 @@ from mzimpute._files.cells.layout import Layout, Request, body_rows, choose, cho
 from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, words
 from mzimpute._files.plain.orientation import are_codes, group_column, orientation
-from mzimpute._files.roles.columns import (
-    annotation_columns,
-    annotations_note,
-    derived_columns,
-    named_annotations,
-    numeric_columns,
-    some_rows,
-    strangers,
-)
-from mzimpute._files.roles.sample_metadata import sample_facts
+from mzimpute._files.roles import columns as roles
+from mzimpute._files.roles.sample_metadata import metadata_columns
 
 # Words that set apart several quantities of the same samples, the preferred ones first.
 _BLOCKS = (
@@ -31,7 +21,7 @@ _BLOCKS = (
     *("normalized", "normalised", "norm", "raw", "ibaq", "total area", "quantity"),
 )
 _OTHER_BLOCKS = ("rt", "retention time", "mz", "score", "count", "counts", "peptides", "coverage", "sn", "snr", "fwhm")
-_LABELS = rf"{known.SAMPLE_FACT}|{known.ONLY_OF_FEATURES}|units?"
+_LABELS = rf"{known.SAMPLE_METADATA}|{known.ONLY_OF_FEATURES}|units?"
 
 
 def find_header(grid: Grid) -> Layout:
@@ -39,8 +29,8 @@ def find_header(grid: Grid) -> Layout:
     if grid.names is not None:
         return Layout("plain", grid.row(0), 0, body_rows(grid, 1, grid.height, grid.row(0), []), [])
     head = grid.head
-    kinds = grid.kinds(range(len(head)), range(grid.width))
-    filled = (kinds != EMPTY).sum(axis=1)
+    types = grid.cell_types(range(len(head)), range(grid.width))
+    filled = (types != EMPTY).sum(axis=1)
     for row, cells in enumerate(head[:-1]):  # a comment, unless it is a header that was marked as one
         if re.match(r"#[ #!]|//|sep=", cells[0]) and (filled[row] < filled.max() or head[row + 1][0].startswith("#")):
             filled[row] = 0
@@ -49,23 +39,23 @@ def find_header(grid: Grid) -> Layout:
             raise DataError("the file is empty" if len(head) == grid.height else "the file starts with no table")
         raise DataError("found no table: no row has two cells. If the separator is unusual, pass separator=CHARACTER")
     start = int(np.argmax(filled >= max(2, 0.7 * filled.max() - 1)))
-    below = kinds[start + 1 :]
+    below = types[start + 1 :]
     numeric = ((below == NUMBER).sum(axis=0) > 0) & (2 * (below == NUMBER).sum(axis=0) >= (below == TEXT).sum(axis=0))
-    first_filled = int((kinds[start:] != EMPTY).any(axis=0).argmax())
+    first_filled = int((types[start:] != EMPTY).any(axis=0).argmax())
     numeric[first_filled] &= numeric.sum() == 1
 
     def is_label(row: int) -> bool:
         name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
-        if is_named(head[start][first_filled], known.FEATURE) and (kinds[row, numeric] == NUMBER).any():
+        if is_named(head[start][first_filled], known.FEATURE) and (types[row, numeric] == NUMBER).any():
             may_be_gene = name.isupper() and not filled[start + 1 : row].any()  # AGE
-            facts = "batch" if may_be_gene else known.ONLY_OF_SAMPLES
-            return is_named(name, rf"{known.GROUP}|(injection |run )?order|{facts}")
+            metadata = "batch" if may_be_gene else known.ONLY_OF_SAMPLES
+            return is_named(name, rf"{known.GROUP}|(injection |run )?order|{metadata}")
         if not filled[row] or is_named(name, _LABELS) or name.startswith("#!"):
             return True
-        if (kinds[row, numeric] == NUMBER).any():
+        if (types[row, numeric] == NUMBER).any():
             return is_named(head[start][first_filled], known.SAMPLE) and are_codes(cells) and row == start + 1
         # One word all along a row with an id is an unknown word for a gap, which must be reported.
-        words_in_row = {cell for cell, kind in zip(cells, kinds[row, numeric], strict=True) if kind == TEXT}
+        words_in_row = {cell for cell, kind in zip(cells, types[row, numeric], strict=True) if kind == TEXT}
         return len(words_in_row) > 1 or is_named(name, rf"{known.FEATURE}|ids?|names?|")
 
     end = next((row for row in range(start + 1, len(head)) if not is_label(row)), start + 1)
@@ -78,14 +68,14 @@ def find_header(grid: Grid) -> Layout:
             row == start or not is_named(head[row][first_filled], known.ONLY_OF_FEATURES),
             len({head[row][column] for column in columns} - {""}),
             not is_named(head[row][first_filled], known.GROUP),
-            (kinds[row] == TEXT).sum(),
+            (types[row] == TEXT).sum(),
         ),
     )
     layout = Layout("plain", head[header_row], header_row, np.empty(0, np.intp), [])
     if len(above) == 1 and _is_data(grid, start, first_filled, columns.tolist()):
         layout.header, layout.header_row, end, above = [""] * grid.width, None, start, []
         layout.notes.append(f"row {start + 1} holds numbers like the rest: assumed that the table has no header")
-    elif (kinds[header_row, numeric] == NUMBER).all() and not is_named(head[header_row][first_filled], known.ANY_ID):
+    elif (types[header_row, numeric] == NUMBER).all() and not is_named(head[header_row][first_filled], known.ANY_ID):
         layout.notes.append(f"assumed that the numbers in row {header_row + 1} are the names of the columns")
     for row in above:
         if row != header_row:
@@ -98,7 +88,7 @@ def find_header(grid: Grid) -> Layout:
 
 def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
     """Whether the first row holds intensities, not names."""
-    if not columns or (grid.kinds([row], columns) == TEXT).any():
+    if not columns or (grid.cell_types([row], columns) == TEXT).any():
         return False
     name = grid.head[row][corner]
     if not re.search(r"\d", name) and (is_named(name, known.ANY_ID) or known.word_in(name, known.ANY_ID[:-1])):
@@ -116,7 +106,7 @@ def _is_data(grid: Grid, row: int, corner: int, columns: list[int]) -> bool:
 def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
     """Choose the columns and the orientation of a table whose header is known."""
     header, rows = layout.header, layout.rows
-    numeric = numeric_columns(grid, header, rows, range(grid.width))
+    numeric = roles.numeric_columns(grid, header, rows, range(grid.width))
     asked = None if request.columns is None else chosen_columns(header, request.columns)
     layout.id_column = _id_column(grid, layout, numeric, asked)
     numeric = [column for column in asked or numeric if column != layout.id_column]
@@ -135,9 +125,9 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
 
 
 def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] | None) -> int | None:
-    header, sample = layout.header, some_rows(layout.rows, grid.width)
+    header, sample = layout.header, roles.some_rows(layout.rows, grid.width)
     named = [column for column in numeric if header[column] and is_named(header[column], known.ANY_ID)]
-    wordy = [column for column in named[:20] if (grid.kinds(sample, [column]) == TEXT).any()]  # 007, 1E5, SEPT2
+    wordy = [column for column in named[:20] if (grid.cell_types(sample, [column]) == TEXT).any()]  # 007, 1E5, SEPT2
     others = sorted(set(range(grid.width)).difference(numeric).union(wordy))
     texts = [column for column in others if (grid.column(column, sample) != "").any()]
     first = min(numeric[:1] + texts[:1], default=None)
@@ -153,11 +143,11 @@ def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] 
         is_id = counts
     else:
         written_as_text = grid.names is not None and not grid.series[first].dtype.is_numeric()
-        is_id = is_named(name, known.ANY_ID) or first in named_annotations(header, numeric) or written_as_text
+        is_id = is_named(name, known.ANY_ID) or first in roles.named_annotations(header, numeric) or written_as_text
         if is_id and texts and is_named(name, r"x|no|nr|row|index|unnamed 0|") and counts:
             return best if grid.column(best or 0, layout.rows).n_unique() == len(cells) else first
     if not is_id and not texts and (asked is None or first not in asked):
-        has_words = (grid.kinds(layout.rows, [first]) == TEXT).any() or cells.str.contains(r"^0[0-9]").any()
+        has_words = (grid.cell_types(layout.rows, [first]) == TEXT).any() or cells.str.contains(r"^0[0-9]").any()
         sibling = any(re.sub(r"\d+", "", name) == re.sub(r"\d+", "", header[column]) for column in numeric[1:])
         is_id = not sibling and (has_words or counts or (len(values) > 7 and bool((np.diff(values) > 0).all())))
         if not is_id:
@@ -170,7 +160,7 @@ def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] 
 
 def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
     """The first column of text, unless it repeats and another makes better ids."""
-    sample = some_rows(layout.rows, 20)
+    sample = roles.some_rows(layout.rows, 20)
 
     def merit(column: int) -> tuple[bool, bool]:
         name = re.sub(r"^T: ", "", layout.header[column])
@@ -183,11 +173,11 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list
     header = layout.header
     if layout.features == "columns":
         second = group_column(grid, layout, 2)
-        aside = sample_facts(grid, header, layout.rows, numeric) | {second or -1}.intersection(numeric)
+        aside = metadata_columns(grid, header, layout.rows, numeric) | {second or -1}.intersection(numeric)
     else:
-        aside = annotation_columns(grid, header, layout.rows, numeric)
-        aside |= derived_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
-        odd = strangers(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        aside = roles.annotation_columns(grid, header, layout.rows, numeric)
+        aside |= roles.derived_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
+        odd = roles.outlying_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
         aside.update(column for column in odd if not re.search(r"\d", header[column]))
         if doubtful := [header[column] for column in odd if column not in aside]:  # R2 may be a replicate
             layout.notes.append(f"taken for samples, though unlike the others: {listed(doubtful)}; see columns=PATTERN")
@@ -202,7 +192,7 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list
         names = listed([header[column] for column in numeric], 12)
         raise DataError(f"found no intensities: {names} look like annotations. Choose columns with columns=PATTERN")
     if aside:
-        layout.notes.append(annotations_note(header, aside))
+        layout.notes.append(roles.annotations_note(header, aside))
     measured = set(numeric)
     between = [header[column] for column in range(kept[0], kept[-1]) if column not in measured and header[column]]
     if between and not layout.quantities:

@@ -1,7 +1,5 @@
 """Which columns of a wide table hold intensities, and which describe its rows."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -29,12 +27,12 @@ def some_rows(rows: Indices, width: int) -> Indices:
 
 def numeric_columns(grid: Grid, header: Sequence[str], rows: Indices, among: Sequence[int]) -> list[int]:
     """The columns that are meant to hold numbers, with the empty ones that stand among them."""
-    kinds = grid.kinds(some_rows(rows, len(among)), among)
-    numbers, texts, gaps = ((kinds == kind).sum(axis=0) for kind in (NUMBER, TEXT, GAP))
+    types = grid.cell_types(some_rows(rows, len(among)), among)
+    numbers, texts, gaps = ((types == kind).sum(axis=0) for kind in (NUMBER, TEXT, GAP))
     doubtful = np.flatnonzero(numbers <= texts).tolist()
-    if len(kinds) < len(rows):
-        kinds = grid.kinds(spread(rows, 20_000), [among[index] for index in doubtful])
-        numbers[doubtful], texts[doubtful], gaps[doubtful] = ((kinds == k).sum(axis=0) for k in (NUMBER, TEXT, GAP))
+    if len(types) < len(rows):
+        types = grid.cell_types(spread(rows, 20_000), [among[index] for index in doubtful])
+        numbers[doubtful], texts[doubtful], gaps[doubtful] = ((types == k).sum(axis=0) for k in (NUMBER, TEXT, GAP))
     numeric = (numbers > 0) & (numbers >= texts)
     for index in np.flatnonzero((numbers > 0) & ~numeric).tolist():
         cells = grid.column(among[index], rows)
@@ -171,7 +169,7 @@ def line_means(values: Floats, axis: int) -> Floats:
     return means
 
 
-def strangers(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> list[int]:
+def outlying_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> list[int]:
     """Columns near the ends that are unlike the samples in name, in level and in their course over the features."""
     if len(columns) < 4 or len(rows) < 12:
         return []

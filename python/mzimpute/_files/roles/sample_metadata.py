@@ -1,7 +1,5 @@
 """Which numeric columns of a table with samples in rows describe the samples: age, batch, order of injection."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
@@ -13,15 +11,15 @@ from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, words
 from mzimpute._files.roles.columns import in_series, some_rows
 
-# So many unknown columns in a row are features, even if a fact follows them.
+# So many unknown columns in a row are features, even if metadata follow them.
 _FEATURES_BEGIN = 3
 
 
-def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
+def metadata_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
     """A whole name counts anywhere. A word of it, or small whole numbers, count only at the two ends."""
-    facts = {column for column in columns if is_named(header[column], known.SAMPLE_COLUMN)}
+    named = {column for column in columns if is_named(header[column], known.SAMPLE_COLUMN)}
     if len(columns) < 2:
-        return facts
+        return named
     values = rough_numbers(grid, some_rows(rows, len(columns)), columns)
     highest = np.nan_to_num(values).max(axis=0)
     if (np.nan_to_num(values) % 1 != 0).any(axis=0).mean() >= 0.5:
@@ -35,11 +33,11 @@ def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequ
     def is_worded(column: int) -> bool:
         name = words(header[column])
         is_molecule = re.search(r"\b(binding|acid|protein( \w{1,3})?$)", name)  # sex hormone-binding globulin
-        return column in facts or bool(re.search(rf"\b({known.SAMPLE_FACT_WORD})\b", name) and not is_molecule)
+        return column in named or bool(re.search(rf"\b({known.SAMPLE_METADATA_WORD})\b", name) and not is_molecule)
 
     complete = set(np.compress(~np.isnan(values).any(axis=0), columns).tolist())
 
-    found = set(facts)
+    found = set(named)
     for side in (columns, columns[::-1]):
         unknown: list[int] = []
         for position, column in enumerate(side):
@@ -52,4 +50,4 @@ def sample_facts(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequ
                 found.add(column)
             else:
                 unknown.append(column)
-    return facts if len(found) == len(columns) else found
+    return named if len(found) == len(columns) else found

@@ -1,7 +1,5 @@
 """A short-lived Python process for decoders that a damaged file can crash or send into an endless loop."""
 
-from __future__ import annotations
-
 import json
 import os
 import subprocess

@@ -4,8 +4,6 @@ A damaged one can make Polars ask for an absurd amount of memory, which aborts t
 the file, and hands back an Arrow stream that is known to be sound.
 """
 
-from __future__ import annotations
-
 import io
 import subprocess
 

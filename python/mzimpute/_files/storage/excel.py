@@ -95,7 +95,7 @@ def _grid(sheet: Any, source: Source) -> Grid | None:
 
 def _count_numbers(grid: Grid) -> float:
     rows = spread(np.arange(grid.height), 50)
-    return float((grid.kinds(rows, range(grid.width)) == NUMBER).sum() * grid.height / len(rows))
+    return float((grid.cell_types(rows, range(grid.width)) == NUMBER).sum() * grid.height / len(rows))
 
 
 def write(origin: Origin, grid: Grid, edit: Edit, file: IO[bytes]) -> None:

@@ -20,11 +20,11 @@ from mzimpute._files.cells.grid import frame_of
 from mzimpute._files.cells.layout import Layout, Request, choose
 from mzimpute._files.cells.numbers import Numbers
 from mzimpute._files.cells.origin import Origin
-from mzimpute._files.cells.source import Kind, Source
+from mzimpute._files.cells.source import FileType, Source
 from mzimpute._files.storage.child import run_on
 
 # Touches all that `read` and `write` will. Ordinary errors are left for them; only a crash or a hang counts.
-_REHEARSAL = """
+_TRIAL_READ = """
 import h5py
 def touch(name, item):
     global max_bytes
@@ -53,7 +53,7 @@ def _opened(buffer: IO[bytes], mode: str = "r") -> Iterator[Any]:
             yield file
     except (MzimputeError, MemoryError):
         raise
-    except Exception as error:  # h5py and anndata raise all kinds for a damaged file
+    except Exception as error:  # h5py and anndata raise all sorts of errors for a damaged file
         raise DataError(f"the HDF5 file is damaged ({type(error).__name__}: {error!s:.120})") from None
 
 
@@ -75,22 +75,22 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
         raise OptionError("an HDF5 file has no columns to choose: quantity=NAME takes a layer or dataset")
     import_extra("h5py", "anndata")
     try:
-        run_on(source, _REHEARSAL)
+        run_on(source, _TRIAL_READ)
     except subprocess.CalledProcessError:
         raise DataError("the HDF5 file is damaged: reading it crashed or did not end") from None
     with _opened(io.BytesIO(source.data)) as file:
         datasets = _datasets(file)
         source.limits.check_bytes(sum(item.nbytes for item in datasets.values() if item.shape is not None))
         is_anndata = "obs" in file and "var" in file
-        layout, array, facts = (
+        layout, array, annotations = (
             _from_anndata(file, source, request) if is_anndata else _from_matrix(datasets, source, request)
         )
     if array.size == 0 or array.dtype.kind not in "fiu":
         raise DataError(f"{layout.quantity!r} holds no numbers: it is {array.shape} of {array.dtype}")
     numbers = Numbers.of(np.array(array if layout.features == "rows" else array.T, np.float64, order="C"))
-    kind: Kind = "h5ad" if is_anndata else "h5"
+    kind: FileType = "h5ad" if is_anndata else "h5"
     origin = Origin(
-        kind, source.name, source.path, numbers.values, layout, None, ".", source.data, layout.quantity, facts
+        kind, source.name, source.path, numbers.values, layout, None, ".", source.data, layout.quantity, annotations
     )
     return origin, numbers
 
@@ -166,7 +166,7 @@ def _from_matrix(datasets: dict[str, Any], source: Source, request: Request) -> 
     return layout, matrix[()], None
 
 
-def write(table: LabelledMatrix[Origin], kind: Kind, file: IO[bytes]) -> None:
+def write(table: LabelledMatrix[Origin], kind: FileType, file: IO[bytes]) -> None:
     """Write the file that was read with its matrix replaced, or a new one."""
     origin = table._origin if table._origin is not None and table._origin.kind == kind else None
     values = table.values

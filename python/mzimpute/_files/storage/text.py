@@ -202,7 +202,7 @@ def write_text(cells: pl.DataFrame, sink: Sink) -> None:
 
 
 class Sink:
-    """Takes text as it comes, and gives it the quirks of a file. Rows end at their `widths` unless they hold more."""
+    """Takes text as it comes, and gives it the dialect of a file. Rows end at their `widths` unless they hold more."""
 
     def __init__(self, file: IO[bytes], dialect: Dialect, widths: Indices | None, height: int) -> None:
         self._file, self.dialect, self._widths, self._height = file, dialect, widths, height

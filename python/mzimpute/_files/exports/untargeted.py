@@ -1,0 +1,68 @@
+"""Feature finders of untargeted metabolomics: MZmine, MS-DIAL and XCMS."""
+
+import numpy as np
+
+from mzimpute._files.cells.grid import Grid
+from mzimpute._files.cells.layout import Layout
+from mzimpute._files.cells.numbers import rough_numbers
+from mzimpute._files.exports.declaration import Wide
+
+
+def _class_statistics(grid: Grid, layout: Layout) -> None:
+    """The last columns are each class's average and then its deviation, under the same names."""
+    rows, names = layout.label_rows.values(), layout.column_ids
+    statistics = [column for column in layout.columns if any(row[column] in ("Average", "Stdev") for row in rows)]
+    if not statistics:  # the row that says so was removed
+        classes = next((n for n in range(len(names) // 3, 0, -1) if names[-2 * n : -n] == names[-n:]), 0)
+        if classes:
+            values = np.nan_to_num(rough_numbers(grid, layout.rows[:500], layout.columns))
+            # Unlike a sample that was injected twice, a statistic never exceeds all the samples, but for rounding.
+            if (values[:, -2 * classes :].max(axis=1) <= values[:, : -2 * classes].max(axis=1) + 1).all():
+                statistics = layout.columns[-2 * classes :]
+    layout.set_aside(statistics, "class averages and deviations")
+
+
+def _peak_counts(grid: Grid, layout: Layout) -> None:
+    """After `npeaks` comes, for each class, the number of its samples that have the peak."""
+    values = rough_numbers(grid, layout.rows[:500], layout.columns)
+    counts = ((values == np.round(values)) & (values <= len(layout.columns))).all(axis=0)
+    layout.set_aside(np.array(layout.columns)[np.logical_and.accumulate(counts)].tolist(), "peak counts")
+
+
+WIDE = (
+    Wide(
+        "mzmine_legacy",
+        ("row ID|row m[/.]z",),
+        ("row ID", ("row m[/.]z", "row retention time")),
+        {name: f"(?P<id>.+?)(?: filtered)? {name}" for name in ("Peak area", "Peak height")},
+    ),
+    Wide(
+        "mzmine_legacy",  # with "Peak area" taken out of the names
+        ("row ID", "row m[/.]z", "row retention time", "partners"),
+        ("row ID",),
+        after="partners|neutral M mass",
+    ),
+    Wide(
+        "mzmine_modular",
+        ("datafile[:.].+",),
+        ("id", ("mz", "rt")),
+        {name: rf"datafile[:.](?P<id>[^:]+)[:.]{name}" for name in ("area", "height", "norm_area", "norm_height")},
+    ),
+    Wide(
+        "msdial",
+        (r"Alignment ID|Average Rt.min.", "Average (Mz|RI)|Quant mass"),
+        ("Alignment ID", ("Average Mz|Quant mass", "Average Rt.*")),
+        after="MS.MS spectrum|EI spectrum|MS1 isotopic spectrum|Spectrum reference file name",
+        annotations=r"(Average|Reference|Annotation|Isotope|Matched) .*|.*(dot product|similarity|%)",
+        group="Class",
+        amend=_class_statistics,
+    ),
+    Wide(
+        "xcms",
+        ("mzmin", "mzmax", "rtmin", "rtmax", "npeaks"),
+        ("(row )?names?|feature( id)?", "", ("mz|mzmed", "rt|rtmed")),
+        after="npeaks",
+        annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin|(multi_)?(count|perc)",
+        amend=_peak_counts,
+    ),
+)
