@@ -1,12 +1,11 @@
-"""`read`: check the arguments, recognise the file, and settle zeros, flags and groups."""
+"""`read`: check the arguments, recognise the file, and settle zeros, flags and the design."""
 
 from __future__ import annotations
 
-import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -14,15 +13,18 @@ from mzimpute._base.errors import CapacityError, DataError, OptionError, counted
 from mzimpute._base.runtime import Runtime
 from mzimpute._base.survey import Survey
 from mzimpute._data.containers.base import Features
-from mzimpute._data.labels import is_sequence
-from mzimpute._files import sample_sheets
-from mzimpute._files.cells.layout import Layout, Request, choose, listed
+from mzimpute._files.cells.grid import Grid
+from mzimpute._files.cells.layout import Layout, Request, listed
 from mzimpute._files.cells.numbers import Numbers
 from mzimpute._files.cells.parallel import copied, in_parts
 from mzimpute._files.cells.source import MAX_BYTES, Limits, Readable, load, name_of
+from mzimpute._files.design.parents import with_parents
+from mzimpute._files.design.samples import Wanted, with_sample_labels
 from mzimpute._files.exports.formats import TITLES
 from mzimpute._files.recognise import grid_of, recognise
 from mzimpute._files.table import Table
+
+Labels: TypeAlias = str | Mapping[Any, Any] | Sequence[Any] | Literal[False] | None
 
 
 def read(
@@ -37,6 +39,9 @@ def read(
     sheet: str | None = None,
     groups: Readable | Mapping[Any, Any] | Sequence[Any] | Literal[False] | None = None,
     group_column: str | None = None,
+    batches: Labels = None,
+    blanks: Labels | Set[str] = None,
+    parents: Labels = None,
     zero_is_missing: bool | None = None,
     missing: str | Sequence[str] = (),
     drop_flagged: bool = False,
@@ -60,6 +65,12 @@ def read(
         groups: A sample sheet (as `source`), a mapping or pandas Series from sample to group, or a group for each
             sample. By default the file's own, if it has any; False ignores those.
         group_column: The column of the sample sheet, or the label in the file, that holds the groups.
+        batches: Each sample's plex, plate or run day: a sequence, a mapping or Series by sample, or the name of a
+            column of the sample sheet or a label in the file. By default one named batch, plex or plate, unless False.
+        blanks: The samples that hold no material: their ids, True or False for each sample, or the name of a column or
+            label. By default those whose sample type or group says "blank"; False takes none.
+        parents: Each feature's molecule, such as a peptide's protein: a sequence, a mapping or Series by feature, or
+            the name of an annotation. By default the proteins of a table of peptides or sites; False ignores them.
         zero_is_missing: By default zeros are gaps, unless the table is on a log scale on which 0 is an ordinary value.
         missing: Further words or codes that mark a gap.
         drop_flagged: Leave out the rows that the software flags as decoys or contaminants.
@@ -97,7 +108,6 @@ def read(
     if layout.features == "columns":
         feature_ids, sample_ids = sample_ids, feature_ids
     _report_cells(numbers, feature_ids, sample_ids, notes)
-    labels = _groups(groups, group_column, layout, sample_ids, limits, notes)
     if layout.flags:
         counts = ", ".join(f"{int(rows.sum()):,} {kind}" for kind, rows in layout.flags.items())
         notes.append(f"flagged rows {'dropped' if drop_flagged else 'kept (drop_flagged=True drops them)'}: {counts}")
@@ -105,7 +115,6 @@ def read(
         copied(numbers.values),
         feature_ids,
         sample_ids,
-        labels,
         format=layout.format,
         quantity=layout.quantity,
         quantities=layout.quantities,
@@ -113,12 +122,14 @@ def read(
         _origin=origin,
         _held=numbers.above,
     )
-    if not (drop_flagged and layout.flags):
-        return table
-    flagged = np.logical_or.reduce(list(layout.flags.values()))
-    if flagged.all():
-        raise DataError(f"{name}: every row is flagged, so none would stay")
-    return table._keep_features(~flagged)
+    if drop_flagged and layout.flags:
+        flagged = np.logical_or.reduce(list(layout.flags.values()))
+        if flagged.all():
+            raise DataError(f"{name}: every row is flagged, so none would stay")
+        table = table._keep_features(~flagged)
+    wanted = Wanted(groups, group_column, batches, blanks)
+    table = with_sample_labels(table, origin, wanted, lambda sheet: _sheet_grid(sheet, limits))
+    return with_parents(table, origin, parents)
 
 
 @contextmanager
@@ -190,29 +201,10 @@ def _report_cells(numbers: Numbers, feature_ids: list[str], sample_ids: list[str
             notes.append(f"{counted(len(repeated), f'repeated {noun} id')}, all kept: {listed(repeated, 3)}")
 
 
-def _groups(
-    given: Any, column: str | None, layout: Layout, sample_ids: list[str], limits: Limits, notes: list[str]
-) -> list[str | None] | None:
-    headers = [layout.header[at] for at in layout.columns] if layout.features == "rows" else []
-    samples = list(zip(sample_ids, headers or sample_ids, strict=True))
-    if given is False:
-        return None
-    if given is None:
-        key = layout.group if column is None else choose("group column", column, list(layout.sample_labels))
-        labels = [] if key is None else list(map(sample_sheets.label, layout.sample_labels[key]))
-        if not any(labels):
-            return None
-        notes.append(f"groups from the file's {key!r}")
-        return labels
-    if isinstance(given, Mapping) or sample_sheets.is_named_series(given, samples):
-        return sample_sheets.from_pairs(given.items(), samples, notes)
-    if isinstance(given, str | bytes | os.PathLike) or hasattr(given, "read"):
-        name = name_of(given).replace("the input", "the sample sheet")
-        with _naming(name):
-            source = load(given, name, limits)
-            if source.kind == "h5":
-                raise DataError("a sample sheet is a text, xlsx, Parquet or Arrow table")
-            return sample_sheets.from_sheet(grid_of(source, Request(), [])[0], column, samples, notes)
-    if not is_sequence(given) or len(given) != len(sample_ids):
-        raise OptionError(f"groups must hold a label for each of the {len(sample_ids):,} samples, got {given!r:.80}")
-    return list(map(sample_sheets.label, given))
+def _sheet_grid(source: Readable, limits: Limits) -> Grid:
+    name = name_of(source).replace("the input", "the sample sheet")
+    with _naming(name):
+        loaded = load(source, name, limits)
+        if loaded.kind == "h5":
+            raise DataError("a sample sheet is a text, xlsx, Parquet or Arrow table")
+        return grid_of(loaded, Request(), [])[0]

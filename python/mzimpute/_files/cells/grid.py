@@ -165,10 +165,10 @@ def spread(rows: Indices, most: int) -> Indices:
 
 
 def frame_of(names: Sequence[str], columns: Sequence[pl.Series]) -> pl.DataFrame:
-    return pl.DataFrame([column.alias(name) for name, column in zip(_unique_names(names), columns, strict=True)])
+    return pl.DataFrame([column.alias(name) for name, column in zip(unique_names(names), columns, strict=True)])
 
 
-def _unique_names(names: Sequence[str]) -> list[str]:
+def unique_names(names: Sequence[str]) -> list[str]:
     """Names for the columns of a frame: a repeat gets _2, _3 and so on."""
     taken, seen, result = set(names), dict[str, int](), []
     for name in names:

@@ -45,6 +45,7 @@ class Layout:
         label_columns: Columns that describe the rows, by name.
         sample_labels: Whichever of those describe the samples, with a cell for each sample.
         group: The label of the samples that gives their groups.
+        batch, blank, parent: The labels and the annotation that give these, where their names alone would not tell.
         flags: The rows marked as decoys, contaminants and the like.
         zeros_are_gaps: Whether the format is known to write 0 for a gap.
     """
@@ -62,6 +63,9 @@ class Layout:
     label_columns: dict[str, int] = field(default_factory=dict)
     sample_labels: dict[str, list[str]] = field(default_factory=dict)
     group: str | None = None
+    batch: str | None = None
+    blank: str | None = None
+    parent: str | None = None
     quantity: str | None = None
     quantities: tuple[str, ...] = ()
     flags: dict[str, Mask] = field(default_factory=dict)
@@ -88,13 +92,20 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(f"{name!r:.70}" for name in names[:most]) + more
 
 
-def choose(kind: str, wanted: str, offered: Sequence[str]) -> str:
-    """Find the user's choice among names, whatever its case and punctuation."""
+def find(wanted: str, offered: Sequence[str]) -> str | None:
+    """The user's choice among names, whatever its case and punctuation."""
     for spell in (str, str.lower, lambda name: words(name).replace(" ", "")):
         for name in offered:
             if spell(name) == spell(wanted):
                 return name
-    raise unknown(kind, wanted, offered[:40])
+    return None
+
+
+def choose(kind: str, wanted: str, offered: Sequence[str]) -> str:
+    """As `find`, but it must be there."""
+    if (name := find(wanted, offered)) is None:
+        raise unknown(kind, wanted, offered[:40])
+    return name
 
 
 def chosen_columns(header: Sequence[str], wanted: str | Sequence[str]) -> list[int]:

@@ -33,8 +33,23 @@ GROUP = (
     r"(sample |study |treatment )?(groups?|class(es)?|labels?|conditions?|treatments?|phenotypes?|genotype|factors?"
     r"|diagnosis|disease|cohort)( name| label)?"
 )
+BATCH = (
+    r"((tmt|ms|lc ?ms|analytical|analysis|run|acquisition|assay|extraction|sample|sample preparation) )?"
+    r"(batch(es)?|plex|plate|mixture)( ?(id|name|no|nr|number|bar ?code))?|tmt set|run day"
+)
+SAMPLE_TYPE = r"((sample|file|injection|qc|analysis) ?)?type|qc|(sample )?(category|kind|role)"
+BLANK = r"(is )?blanks?"
+PEPTIDE = (
+    r"((eg|pep|fg|ptm) )?(((modified|annotated|stripped|base|full|peptide) )*(sequence( window)?|peptide)"
+    r"|precursor( id)?|grouping key|collapse key|(phospho ?)?site|positions?( within proteins)?)"
+)
+# The columns that name a peptide's protein, the preferred first.
+PARENTS = (
+    r"leading razor protein|master protein accessions?|(pg )?protein groups?|protein",
+    r"(leading )?proteins|((pg|ptm) )?protein ?(accessions?|id|i ds|ids|name)|accession",
+)
 SAMPLE_METADATA = (
-    rf"{GROUP}|{SAMPLE}|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order"
+    rf"{GROUP}|{SAMPLE}|{BATCH}|is blank|(sample |file )?type|batch{_ID}|(injection |run |acquisition )?order"
     r"|(bio ?|tech ?)?rep(licate)?"
     rf"|plate{_ID}|well|sex|gender|age( years?)?|bmi|(body |sample )?(weight|volume|amount)( [a-z]{{1,2}})?|height"
     r"|time( ?point)?( [a-z]{1,4})?|days?|weeks?|visit|date|dose|dilution( factor)?|site|tissue|status|outcome|qc|id"

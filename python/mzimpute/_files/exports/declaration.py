@@ -25,7 +25,7 @@ class Wide:
         marks: Each must match a cell of the header.
         ids: The first that matches names the rows.
         quantities: For each quantity, the preferred first, the pattern of its columns. The group `id` is the sample's
-            name and `group` its group. Without any, the numeric columns that are left over are taken.
+            name, `group` its group and `plex` its plex. Without any, the numeric columns that are left over are taken.
         after: Intensities stand to the right of this column.
         annotations: Columns that hold no intensities, beyond those that any table may have.
         section: The first cell of the row before the header, and that of the row after the table.

@@ -1,15 +1,26 @@
 """Thermo's Proteome Discoverer and Compound Discoverer."""
 
+from mzimpute._files.cells.grid import Grid
+from mzimpute._files.cells.layout import Layout
 from mzimpute._files.exports.declaration import Wide
 
 # A sample starts with its file's number, unless it was renamed. Then only what stands before it tells.
 _FILE = (
     r"(?:\W* (?=F\d)|\)?: |_(?!Ratio|Count|Grouped|Normalized|Scaled|by_))"
-    r"(?P<id>.+?(?:(?:Sample|Control|Standard), (?P<group>.+))?)"
+    r"(?P<id>(?:(?P<plex>F\d+)\W* (?=1[123]\d[NC]?(?:\b|_)))?.+?(?:(?:Sample|Control|Standard), (?P<group>.+))?)"
 )
 _GROUP = r"\W* (?!\W*(CV|Counts?|Standard Error)\b)(?P<id>.+)"
 _RT, _MASS = r"RT \W?min\W?|RT in min", r"Calc\.? MW|Molecular Weight"
 _COMPOUND_FILE = r"(?:: |\.? (?=.+ \W?F\d+\W?$))(?P<id>.+?)(?: \W?F\d+\W?)?"
+
+
+def _study_factors(grid: Grid, layout: Layout) -> None:
+    """The header lists all of a sample's study factors, its replicate too. Each is offered as a label."""
+    factors = [cell.split(", ") for cell in layout.label_rows.get("header", [])]
+    count = max(map(len, factors), default=0)
+    for index in range(count if count > 1 else 0):
+        layout.label_rows[f"factor {index + 1}"] = ["".join(own[index : index + 1]) for own in factors]
+
 
 WIDE = (
     Wide(
@@ -35,5 +46,6 @@ WIDE = (
             "Abundances (Grouped)": rf"Abundances \W?Grouped{_GROUP}",
         },
         flags=(("contaminant", "Contaminant", r"true|\+|x"),),
+        amend=_study_factors,
     ),
 )

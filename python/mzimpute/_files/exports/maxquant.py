@@ -27,7 +27,7 @@ def _table(marks: tuple[str, ...], quantities: dict[str, str]) -> Wide:
 
 WIDE = (
     # With labels or several experiments, MaxQuant also writes totals under names that look like a sample's.
-    _table((r"Reporter intensity (corrected )?\d+ [^_].*",), _reporters(r"\d+ [^_].*")),
+    _table((r"Reporter intensity (corrected )?\d+ [^_].*",), _reporters(r"\d+ (?P<plex>[^_].*?)")),
     _table(
         ("Ratio [HM][/._]L|Intensity H", "Intensity L [^_].*"),
         {name: rf"{_NO_MULTIPLICITY}{name} (?P<id>[LMH] .+)" for name in ("LFQ intensity", "Intensity", "iBAQ")},

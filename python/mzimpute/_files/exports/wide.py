@@ -16,6 +16,7 @@ from mzimpute._files.cells.vocabulary import run_name
 from mzimpute._files.exports.declaration import Wide
 from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE
 from mzimpute._files.roles.columns import annotation_columns, annotations_note, numeric_columns
+from mzimpute._files.roles.label_rows import perseus_rows
 from mzimpute._files.roles.sample_metadata import metadata_columns
 
 
@@ -132,9 +133,11 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
         layout.label_columns = {header[column]: column for column in layout.other_columns if header[column]}
     names = list(layout.label_rows if format.features == "rows" else layout.label_columns)
     layout.group = next((names[index] for index in _matching(names, format.group or "(?!)")), None)
-    if matches and all(match.groupdict().get("group") for match in matches.values()):
-        layout.group = "header"
-        layout.label_rows["header"] = [matches[c]["group"] if c in matches else "" for c in range(grid.width)]
+    for part, name in (("group", "header"), ("plex", "plex")):
+        if matches and all(match.groupdict().get(part) for match in matches.values()):
+            layout.label_rows[name] = [matches[c][part] if c in matches else "" for c in range(grid.width)]
+    layout.group = "header" if "header" in layout.label_rows else layout.group
+    perseus_rows(grid, layout)
     if format.amend and layout.columns and (request.columns is None or format.tags):
         format.amend(grid, layout)
     if not layout.columns:

@@ -13,6 +13,7 @@ from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, words
 from mzimpute._files.plain.orientation import are_codes, group_column, orientation
 from mzimpute._files.roles import columns as roles
+from mzimpute._files.roles.label_rows import perseus_rows, spanning_titles
 from mzimpute._files.roles.sample_metadata import metadata_columns
 
 # Words that set apart several quantities of the same samples, the preferred ones first.
@@ -254,6 +255,10 @@ def _find_groups(grid: Grid, layout: Layout) -> None:
     """Take the groups from a label row or column. With them the table is in MetaboAnalyst's layout."""
     header = layout.header
     if layout.features == "rows":
+        spanning_titles(grid, layout)
+        perseus_rows(grid, layout)
+        if layout.group is not None:
+            return
         names = list(layout.label_rows)
         fallback = [
             name
@@ -266,6 +271,7 @@ def _find_groups(grid: Grid, layout: Layout) -> None:
         names = list(layout.label_columns)
         second = group_column(grid, layout, 2)
         fallback = [header[second]] if second is not None and header[second] in names else []
+        fallback = [name for name in fallback if not is_named(name, known.BATCH)]
     layout.group = next(iter([name for name in names if is_named(name, known.GROUP)] + fallback), None)
     if layout.group is not None and len(names) == 1 and layout.id_column == 0:
         layout.format = "metaboanalyst"

@@ -16,12 +16,15 @@ import polars as pl
 from mzimpute._base.errors import DataError, MzimputeError, OptionError, import_extra
 from mzimpute._data.table import LabelledMatrix
 from mzimpute._files.cells import vocabulary as known
-from mzimpute._files.cells.grid import frame_of
+from mzimpute._files.cells.grid import frame_of, unique_names
 from mzimpute._files.cells.layout import Layout, Request, choose
 from mzimpute._files.cells.numbers import Numbers
 from mzimpute._files.cells.origin import Origin
 from mzimpute._files.cells.source import FileType, Source
 from mzimpute._files.storage.child import run_on
+
+# The entry of `uns` that says which columns hold the design, where their names would not.
+_DESIGN_KEY = "mzimpute_design"
 
 # Touches all that `read` and `write` will. Ordinary errors are left for them; only a crash or a hang counts.
 _TRIAL_READ = """
@@ -111,6 +114,10 @@ def _from_anndata(file: Any, source: Source, request: Request) -> tuple[Layout, 
     layout.row_ids, layout.column_ids = (list(map(str, names)) for names in (data.obs_names, data.var_names))
     layout.sample_labels = {str(name): _words(data.obs[name]) for name in data.obs}
     layout.group = next((name for name in layout.sample_labels if known.is_named(name, known.GROUP)), None)
+    named = data.uns.get(_DESIGN_KEY)
+    named = {key: name for key, name in named.items() if isinstance(name, str)} if isinstance(named, dict) else {}
+    layout.group, layout.batch, layout.blank = named.get("group", layout.group), named.get("batch"), named.get("blank")
+    layout.parent = next((name for name in (named.get("parent"), "parent") if name in data.var), None)
     columns = [pl.Series(layout.column_ids, dtype=pl.String)]
     for _, column in data.var.items():
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
@@ -193,8 +200,6 @@ def _anndata_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values:
                 )
                 var[column.name.replace("/", "_")] = cells
             obs = pandas.DataFrame(index=pandas.Index(table.sample_ids, dtype=object))
-            if table.groups is not None:
-                obs["group"] = pandas.Categorical(table.groups)
             data = anndata.AnnData(np.ascontiguousarray(values.T), obs, var)
         else:
             with _opened(io.BytesIO(origin.document)) as stored:
@@ -205,10 +210,33 @@ def _anndata_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values:
                 data.X = values
             else:
                 data.layers[origin.part] = _with_gaps_as_stored(values, data.layers[origin.part])
+        _add_design(data, table, pandas)
         buffer = io.BytesIO()
         with import_extra("h5py", "anndata").File(buffer, "w") as file:
             anndata.io.write_elem(file, "/", data)
         return buffer.getvalue()
+
+
+def _add_design(data: Any, table: LabelledMatrix[Origin], pandas: Any) -> None:
+    """Each label goes into a column of its own name, unless a column holds it already. No column is overwritten."""
+    design = {"group": table.groups, "batch": table.batches, "blank": table.blanks, "parent": table.parents}
+    usual = {"group": known.GROUP, "batch": known.BATCH, "blank": known.BLANK, "parent": "parent"}
+    named = {}
+    for key, labels in design.items():
+        if labels is None:
+            continue
+        frame = data.var if key == "parent" else data.obs
+        words = ["" if cell is None else str(cell) for cell in labels]
+        name = next((name for name in frame if key != "parent" or name == key if _words(frame[name]) == words), None)
+        if name is None:
+            name = unique_names([*map(str, frame.columns), key])[-1]
+            frame[name] = np.array(labels) if key == "blank" else pandas.Categorical(labels)
+        if name != next((other for other in frame if known.is_named(str(other), usual[key])), None) or (
+            key == "blank" and not any(labels)
+        ):
+            named[key] = name
+    data.uns.pop(_DESIGN_KEY, None)
+    data.uns.update({_DESIGN_KEY: named} if named else {})
 
 
 def _matrix_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values: Any) -> bytes:
