@@ -137,7 +137,7 @@ def test_errors_are_shown_and_can_be_corrected_and_names_stay_text(page):
     page.choose("#group-source", "names")
     assert f"{markup} (6)" in page("#read-names").text
     page.choose("[name=features]", "columns")
-    assert "Features, in columns\n6" in page("#read-facts").text
+    assert "Features, in columns\n6" in page("#read-summary").text
     page("[name=choice][value=any]").click()
     page.choose("#method", "mixed")
     page("[data-name=mar]").send_keys(markup, ENTER)

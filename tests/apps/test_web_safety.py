@@ -12,7 +12,8 @@ from web_support import EXAMPLE, TOKEN, as_csv, post, serving, until
 
 import mzimpute as mz
 from mzimpute._apps.cli import commands, serve
-from mzimpute._apps.web import jobs, names
+from mzimpute._apps.web import names
+from mzimpute._apps.web.queue import Busy, File, Outcome, Queue
 from mzimpute._apps.web.settings import Settings
 from support import ROOT, log_table
 
@@ -178,16 +179,16 @@ def test_results_expire_without_being_asked_for():
 
 @pytest.mark.parametrize("limit", [{"keep_bytes": 250}, {"keep_jobs": 2}])
 def test_the_oldest_results_make_room(limit):
-    with jobs.Jobs(Settings(workers=1, **limit)) as queue:
-        done = [queue.submit(lambda _: jobs.Outcome(None, {"table": jobs.File("", bytes(100))}), 0) for _ in range(4)]
+    with Queue(Settings(workers=1, **limit)) as queue:
+        done = [queue.submit(lambda _: Outcome(None, {"table": File("", bytes(100))}), 0) for _ in range(4)]
         until(lambda: done[-1].state == "done")
         assert [queue.get(job.id) for job in done] == [None, None, *done[2:]]
 
 
 def test_waiting_uploads_are_bounded_in_bytes():
-    queue = jobs.Jobs(Settings(max_upload=100))  # never entered, so all jobs wait
+    queue = Queue(Settings(max_upload=100))  # never entered, so all jobs wait
     waiting = [queue.submit(print, 100) for _ in range(4)]
-    with pytest.raises(jobs.Busy):
+    with pytest.raises(Busy):
         queue.submit(print, 1)
     queue.discard(waiting[0])
     assert queue.submit(print, 100).state == "queued"

@@ -146,7 +146,7 @@ def findings_lines(findings: Findings) -> list[str]:
     """The findings as `mzimpute inspect` prints them."""
     cells = findings.features * findings.samples
     scale = "raw intensities or concentrations" if findings.scale == "raw" else "logged or scaled already"
-    facts = {
+    summary = {
         "Format": findings.title,
         "Quantity": findings.quantity,
         "Size": f"{counted(findings.features, 'feature')} x {counted(findings.samples, 'sample')}",
@@ -155,7 +155,7 @@ def findings_lines(findings: Findings) -> list[str]:
         "Features": f"{findings.complete_features:,} complete, {findings.empty_features:,} with no value at all",
         "Mechanism": findings.mechanism,
     }
-    lines = [f"{name + ':':<11}{text}" for name, text in facts.items() if text]
+    lines = [f"{name + ':':<11}{text}" for name, text in summary.items() if text]
     lines += [f"{'Note:':<11}{note}" for note in findings.notes]
     rows: list[tuple[str, ...]]
     if findings.per_group:

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,8 +19,6 @@ from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.origin import Origin
 from mzimpute._files.table import Table
 from mzimpute._imputation.impute import Imputation
-
-Extra: TypeAlias = Literal["mask", "probability", "sd"]
 
 RECORD_VERSION = 1
 
@@ -50,7 +48,7 @@ def filling_lines(result: Imputation[Table]) -> list[str]:
     return [title, *(f"  {note}" for note in (*summary, *result.notes))]
 
 
-def extra_table(result: Imputation[Table], what: Extra) -> Table:
+def extra_table(result: Imputation[Table], what: str) -> Table:
     """The mask (1 where filled), the probability of lying below the limit, or the sd, as a table to write.
 
     It holds the ids and nothing else, and is written in the orientation of the file that was read.

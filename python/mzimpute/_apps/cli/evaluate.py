@@ -7,12 +7,11 @@ from typing import Any
 
 import click
 
-import mzimpute as mz
-from mzimpute._apps.cli.messages import printable, say
-from mzimpute._apps.cli.options import Command, filter_options, read_filtered, reading_options, run_options
+from mzimpute._apps.cli.messages import printable
+from mzimpute._apps.cli.options import Command, filter_options, job_for, reading_options, run_options
 from mzimpute._apps.cli.outputs import check_paths, write_output
 from mzimpute._apps.spelling import method_entry, parsed_value
-from mzimpute._base.errors import OptionError
+from mzimpute._base.errors import DataError, OptionError
 
 
 @click.command("evaluate", cls=Command)
@@ -64,38 +63,26 @@ def command(
     **design: Any,
 ) -> None:
     """Hide values in INPUT ('-' for standard input), let each method fill them, and print the ranking."""
-    tell = (lambda *lines: None) if quiet else say
     entries = [method_entry(part) for text in methods for part in re.split(r",\s*(?=[A-Za-z])", text)]
     if output not in (None, "-") and not str(output).lower().endswith((".csv", ".tsv")):
         raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
     paths = {name: path for name, path in (("output", output), ("report", report)) if path is not None}
     check_paths(source, paths, reading.get("groups"))
-    if report is not None:
-        from mzimpute._apps.report import evaluation_report  # now, so that a missing extra is reported before the work
-
-    table = read_filtered(source, reading, filtering, tell)
-    evaluation = mz.evaluate(
-        table,
-        entries or None,
+    job = job_for(source, reading, filtering, run, quiet)
+    evaluation, outputs = job.evaluate(
+        False if quiet else None,
+        methods=entries or None,
         scenarios=None if scenarios is None else [name.strip() for name in scenarios.split(",")],
         levels=None if levels is None else parsed_value(levels),
-        progress=False if quiet else None,
         **design,
-        **run,
     )
     # The ranking comes first, so that a failed write does not lose a long run.
     piped = "-" in paths.values()
     if not (piped and quiet):
         click.echo("\n".join(map(printable, str(evaluation).splitlines())), err=piped)
-    for kind, path in paths.items():
+    for name, path in paths.items():
         separator = "\t" if path.lower().endswith(".tsv") else ","
-        content = (
-            evaluation_report(table, evaluation)
-            if kind == "report"
-            else evaluation.results.write_csv(separator=separator)
-        )
-        write_output(path, content)
-        if path != "-":
-            tell(f"Wrote {path}")
+        content = outputs["report"]() if name == "report" else evaluation.results.write_csv(separator=separator)
+        write_output(path, content, job.tell)
     if evaluation.best is None:
-        raise mz.DataError("no method could be scored")
+        raise DataError("no method could be scored")

@@ -3,27 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-import mzimpute as mz
-from mzimpute._apps.cli.messages import say
-from mzimpute._apps.cli.options import (
-    Command,
-    filter_options,
-    method_options,
-    read_filtered,
-    reading_options,
-    run_options,
-)
-from mzimpute._apps.cli.outputs import check_kinds, check_paths, write_output
+from mzimpute._apps.cli.options import Command, filter_options, job_for, method_options, reading_options, run_options
+from mzimpute._apps.cli.outputs import check_file_types, check_paths, write_output
 from mzimpute._base.errors import ImputationWarning, OptionError
 from mzimpute._imputation.registry import COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
-
-if TYPE_CHECKING:
-    from mzimpute._apps.results import Extra
-    from mzimpute._files.table import Table
 
 
 @click.command("impute", cls=Command)
@@ -60,34 +47,18 @@ def command(
     The output is the same file with its gaps filled. Its extension may ask for another kind of file: .csv, .tsv, .xlsx,
     .parquet, .arrow, .h5ad or .h5, and .gz compresses.
     """
-    from mzimpute._apps import results
-
-    tell = (lambda *lines: None) if quiet else say
     shared = options.keys() & set(COMMON_ARGUMENTS)
     if shared:
         raise OptionError(f"--set is for a method's own options; {shared.pop()} has a flag of its own")
     resolve(method, options)
-    paths = {name: path for name, path in extras.items() if path is not None}
-    check_paths(source, {"output": output, **paths}, reading.get("groups"), overwrite_input)
-    if "report" in paths:
-        from mzimpute._apps.report import imputation_report  # now, so that a missing extra is reported before the work
-
-    table = read_filtered(source, reading, filtering, tell)
-    check_kinds(table, {"output": output, **paths})
+    paths = {"output": output} | {name: path for name, path in extras.items() if path is not None}
+    check_paths(source, paths, reading.get("groups"), overwrite_input)
+    job = job_for(source, reading, filtering, run, quiet)
+    check_file_types(job.table, paths)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)  # they are among the notes
-        result = mz.impute_detailed(table, method, progress=False if quiet else None, **run, **options)
-    tell(*results.filling_lines(result))
-
+        outputs = job.impute(method, options, False if quiet else None)[1]
     # All is made before anything is written, so that a refusal leaves no file behind.
-    kinds: tuple[Extra, ...] = ("mask", "probability", "sd")
-    outputs: dict[str, Table | str] = {output: result.data}
-    outputs.update({paths[kind]: results.extra_table(result, kind) for kind in kinds if kind in paths})
-    if "record" in paths:
-        outputs[paths["record"]] = results.record_json(table, result)
-    if "report" in paths:
-        outputs[paths["report"]] = imputation_report(table, result)
-    for path, content in outputs.items():
-        write_output(path, content, overwrite_input)
-        if path != "-":
-            tell(f"Wrote {path}")
+    made = {path: outputs["table" if name == "output" else name]() for name, path in paths.items()}
+    for path, content in made.items():
+        write_output(path, content, job.tell, overwrite_input)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from mzimpute._apps.cli.messages import printable, with_flags
-from mzimpute._apps.cli.options import Command, read_input, reading_options
+from mzimpute._apps.cli.options import Command, job_for, reading_options
 
 
 @click.command("inspect", cls=Command)
@@ -17,5 +17,5 @@ def command(source: str, reading: dict[str, Any]) -> None:
     """Show what was recognised in INPUT, its scale, its gaps per sample and group, and their likely cause."""
     from mzimpute._analysis.inspect import findings_lines, inspect
 
-    for line in findings_lines(inspect(read_input(source, reading))):
+    for line in findings_lines(inspect(job_for(source, reading, {}, {}, quiet=True).table)):
         click.echo(printable(with_flags(line) if line.startswith(("Note:", "Mechanism:")) else line))

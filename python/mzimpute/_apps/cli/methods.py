@@ -40,14 +40,14 @@ def command(ctx: click.Context, name: str | None) -> None:
 def _describe(method: Method, page: click.HelpFormatter) -> None:
     page.write_text(f"{method.name}: {with_flags(method.summary)}")
     page.write_paragraph()
-    facts = {
+    properties = {
         "Gaps": _MADE_FOR[method.mechanism],
         "Also called": ", ".join(method.aliases),
         "Scale": "raw values are logged first" if method.assumes_log else "the values as given",
         "Random": "yes, by --seed" if method.random else "no",
         "Source": method.citation,
     }
-    page.write_dl([(f"{name}:", text) for name, text in facts.items() if text])
+    page.write_dl([(f"{name}:", text) for name, text in properties.items() if text])
     if method.options:
         with page.section("Options"):
             page.write_dl([_entry(option) for option in method.options])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
-from mzimpute._apps.cli.messages import with_flags
+from mzimpute._apps.cli.messages import say, with_flags
 from mzimpute._apps.spelling import flag, parsed_value
 from mzimpute._base.errors import OptionError
 from mzimpute._base.options import Option
@@ -17,7 +17,7 @@ from mzimpute._base.runtime import MOST_THREADS
 from mzimpute._imputation.registry import methods
 
 if TYPE_CHECKING:
-    from mzimpute._files.table import Table
+    from mzimpute._apps.job import Job
 
 Callback: TypeAlias = Callable[..., Any]
 
@@ -59,7 +59,7 @@ def _bundled(
 
 
 def reading_options(callback: Callback) -> Callback:
-    """Give a command the flags of `read`, as the argument `reading` for `read_input`."""
+    """Give a command the flags of `read`, as the argument `reading` for `job_for`."""
     add = functools.partial(Flag, "Reading the file", default=None)
     flags = [
         add("--quantity", metavar="NAME", help="Which quantity, layer or dataset to take, such as iBAQ."),
@@ -94,21 +94,20 @@ def reading_options(callback: Callback) -> Callback:
     return _bundled(callback, "reading", flags, gather)
 
 
-def read_input(path: str, reading: dict[str, Any]) -> Table:
-    """Read a command's input; "-" is standard input."""
-    from mzimpute._files.reading import read
+def job_for(path: str, reading: dict[str, Any], filtering: dict[str, Any], run: dict[str, Any], quiet: bool) -> Job:
+    """The job on a command's input; "-" is standard input."""
+    from mzimpute._apps.job import Job
 
     if not path:
         raise OptionError("INPUT needs the name of a file")
-    if path != "-":
-        return read(path, **reading)
-    if sys.stdin is None or sys.stdin.isatty():
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("'-' reads a table from standard input, but nothing is piped in")
-    return read(sys.stdin.buffer, name="standard input", **reading)
+    source, named = (sys.stdin.buffer, {"name": "standard input"}) if path == "-" else (path, {})
+    return Job(source, reading | named, filtering, run, (lambda *lines: None) if quiet else say)
 
 
 def filter_options(callback: Callback) -> Callback:
-    """Give a command the flags that drop rare features, as the argument `filtering` for `read_filtered`."""
+    """Give a command the flags that drop rare features, as the argument `filtering` for `job_for`."""
     add = functools.partial(Flag, "Dropping rare features", default=None)
     flags = [
         add(
@@ -120,18 +119,6 @@ def filter_options(callback: Callback) -> Callback:
         add("--group-wise/--no-group-wise", help="Whether reaching it in any one group is enough. By default it is."),
     ]
     return _bundled(callback, "filtering", flags, dict)
-
-
-def read_filtered(path: str, reading: dict[str, Any], filtering: dict[str, Any], tell: Callable[..., None]) -> Table:
-    """Read a command's input, drop its rare features if asked to, and tell what was done."""
-    from mzimpute._apps.results import filtered, reading_lines
-
-    table = read_input(path, reading)
-    tell(*reading_lines(table))
-    if "min_present" in filtering:
-        table = filtered(table, **filtering)
-        tell(table.notes[-1].capitalize())
-    return table
 
 
 def run_options(callback: Callback) -> Callback:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mzimpute._base.errors import OptionError
+from mzimpute._base.errors import OptionError, import_extra
 
 if TYPE_CHECKING:
     from mzimpute._files.table import Table
@@ -34,9 +35,11 @@ def check_paths(source: str, paths: dict[str, str], sample_sheet: object, overwr
         if isinstance(sample_sheet, str) and same_file(sample_sheet, path):
             raise OptionError(f"{path} is the sample sheet; give --{name} another name")
         check_writable(path)
+    if "report" in paths:
+        import_extra("matplotlib", "plot")
 
 
-def check_kinds(table: Table, paths: dict[str, str]) -> None:
+def check_file_types(table: Table, paths: dict[str, str]) -> None:
     """Refuse a kind of file that cannot be written before the work, not after it."""
     from mzimpute._files.writing import kind_for
 
@@ -45,7 +48,7 @@ def check_kinds(table: Table, paths: dict[str, str]) -> None:
             kind_for(path, table._origin)
 
 
-def write_output(path: str, content: Table | str, overwrite_input: bool = False) -> None:
+def write_output(path: str, content: Table | str, tell: Callable[..., None], overwrite_input: bool = False) -> None:
     """Write a table or a text; "-" is standard output."""
     from mzimpute._files.storage.atomic import atomic
 
@@ -56,3 +59,5 @@ def write_output(path: str, content: Table | str, overwrite_input: bool = False)
     else:
         with atomic(path) as file:
             file.write(content.encode(errors="replace"))
+    if path != "-":
+        tell(f"Wrote {path}")

@@ -1,4 +1,4 @@
-"""The report of a run: one HTML file that needs no other. Importing this needs the `plot` extra."""
+"""The report of a run: one HTML file that needs no other. Its pictures need the `plot` extra."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute._analysis.evaluation.task import MEASURES
 from mzimpute._analysis.inspect import gaps_of, inspect
 from mzimpute._apps.report import paragraph, pictures
-from mzimpute._apps.report.markup import Html, bullets, document, facts, figure, grid, section, tag
+from mzimpute._apps.report.markup import Html, bullets, definitions, document, figure, grid, section, tag
 from mzimpute._apps.results import record
 from mzimpute._base.errors import counted
 
@@ -53,7 +52,7 @@ def imputation_report(
         "Imputation report",
         _name(table),
         _what_was_read(table),
-        section("What was filled, and how", facts(what), *map(figure, drawn), *_counts(run, len(table.values))),
+        section("What was filled, and how", definitions(what), *map(figure, drawn), *_counts(run, len(table.values))),
         section("Warnings", bullets(result.notes) or tag("p", "None: the method needed no fallback.")),
         *_for_a_paper(paragraph.of_imputation(table, result), command),
     )
@@ -67,6 +66,8 @@ def evaluation_report(
     drawn: Sequence[pictures.Picture] | None = None,
 ) -> str:
     """Report how the methods compared on a table. The arguments are those of `imputation_report`."""
+    from mzimpute._analysis.evaluation.task import MEASURES  # which loads joblib
+
     measure = MEASURES[evaluation.measure]
     rows = [
         (
@@ -120,7 +121,7 @@ def _what_was_read(table: Table) -> Html:
         "Complete features": f"{found.complete_features:,}",
         "Empty features": f"{found.empty_features:,}",
     }
-    return section("What was read", facts(what), bullets(table.notes), *map(figure, pictures.of_gaps(table)))
+    return section("What was read", definitions(what), bullets(table.notes), *map(figure, pictures.of_gaps(table)))
 
 
 def _counts(run: dict[str, Any], features: int) -> list[Html]:

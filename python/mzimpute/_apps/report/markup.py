@@ -46,7 +46,7 @@ def section(title: str, *children: Html) -> Html:
     return tag("section", tag("h2", title), *children)
 
 
-def facts(entries: Mapping[str, object]) -> Html:
+def definitions(entries: Mapping[str, object]) -> Html:
     """A list of names and values, without those that have none."""
     shown = [(name, value) for name, value in entries.items() if value not in (None, "")]
     return tag("dl", *(part for name, value in shown for part in (tag("dt", name), tag("dd", value))))

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from mzimpute import plot
+import mzimpute as mz
 from mzimpute._base.errors import MzimputeError
 from mzimpute._data.containers import unwrap
 
@@ -53,13 +53,13 @@ def _of_gaps(table: Table) -> list[Picture]:
             "gaps",
             "Map of the gaps",
             "Features are sorted by their mean. Gaps that gather at the bottom point to a detection limit.",
-            lambda: plot.gaps(table),
+            lambda: mz.plot.gaps(table),
         ),
         _drawn(
             "missing_by_intensity",
             "Missing share against intensity",
             "A falling curve points to a detection limit, and a flat one to values lost at random.",
-            lambda: plot.missing_by_intensity(table),
+            lambda: mz.plot.missing_by_intensity(table),
         ),
     ]
 
@@ -70,20 +70,20 @@ def of_fills(table: Table, filled: Table) -> list[Picture]:
             "distributions",
             "Observed and filled values",
             "Fills of censored gaps belong at the low end, and fills of random gaps among the observed values.",
-            lambda: plot.distributions(table, filled),
+            lambda: mz.plot.distributions(table, filled),
         ),
         _drawn(
             "pca",
             "PCA before and after",
             "Each point is a sample. Treat with care any structure that appears only after filling.",
-            lambda: plot.pca(table, filled),
+            lambda: mz.plot.pca(table, filled),
         ),
     ]
 
 
 def of_evaluation(evaluation: Evaluation) -> list[Picture]:
     caption = "A point is the mean over the repeats, and its bar their range."
-    return [_drawn("measures", "Every measure, by method", caption, lambda: plot.measures(evaluation))]
+    return [_drawn("measures", "Every measure, by method", caption, lambda: mz.plot.measures(evaluation))]
 
 
 def _drawn(name: str, title: str, caption: str, draw: Callable[[], Figure]) -> Picture:

@@ -14,7 +14,7 @@ from fastapi.security import HTTPBearer
 
 from mzimpute._apps.web import forms, names, shapes, work
 from mzimpute._apps.web.guard import Guard, busy
-from mzimpute._apps.web.jobs import Busy, File, Job, Jobs, Outcome
+from mzimpute._apps.web.queue import Busy, File, Outcome, Queue, QueuedJob
 from mzimpute._apps.web.settings import Settings
 from mzimpute._base.errors import OptionError
 from mzimpute._base.options import Option
@@ -45,7 +45,7 @@ page = APIRouter(include_in_schema=False)
 def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with Jobs(settings) as app.state.jobs:
+        with Queue(settings) as app.state.jobs:
             yield
 
     app = FastAPI(
@@ -159,10 +159,10 @@ async def get_file(request: Request, id: str, role: str) -> Response:
     return _download(job.outcome.files[role])
 
 
-async def _submit(request: Request, task: Callable[[Any, work.Inputs, Job], Outcome], form: forms.Reading) -> Job:
+async def _submit(request: Request, task: Callable[..., Outcome], form: forms.Reading) -> QueuedJob:
     table = await _received(form.file, "table")
     sheet = None if form.groups is None else await _received(form.groups, "groups.csv")
-    jobs: Jobs = request.app.state.jobs
+    jobs: Queue = request.app.state.jobs
     size = len(table.content) + (0 if sheet is None else len(sheet.content))
     try:
         return jobs.submit(functools.partial(task, form, work.Inputs(table, sheet, request.app.state.settings)), size)
@@ -174,8 +174,8 @@ async def _received(upload: UploadFile, fallback: str) -> File:
     return File(names.cleaned(upload.filename, fallback), await upload.read())
 
 
-def _job(request: Request, id: str) -> Job:
-    job: Job | None = request.app.state.jobs.get(id)
+def _job(request: Request, id: str) -> QueuedJob:
+    job: QueuedJob | None = request.app.state.jobs.get(id)
     if job is None:
         raise HTTPException(404, "there is no such job: it may have expired or been deleted")
     return job

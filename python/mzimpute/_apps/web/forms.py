@@ -91,9 +91,6 @@ class Running(Reading):
     log: bool | None = Field(None, description="Work on log2 values, or not. By default raw values are logged.")
     seed: int = Field(0, ge=0, lt=2**64, description="The same seed gives the same result.")
 
-    def running(self) -> dict[str, Any]:
-        return {"log": "auto" if self.log is None else self.log, "seed": self.seed}
-
     def flags(self) -> list[str]:
         return _flags(self._given(Running, without=("file", "groups")))
 

@@ -1,22 +1,23 @@
-"""The three kinds of job. They call what the command line calls, and turn the results into summaries and files."""
+"""The three kinds of job. Each runs the shared job, and turns its results into a summary and files."""
 
 from __future__ import annotations
 
 import io
 import math
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-import mzimpute as mz
 from mzimpute._analysis import inspect as findings
-from mzimpute._apps import report, results
+from mzimpute._apps import report
+from mzimpute._apps.job import Job, Outputs
 from mzimpute._apps.report import pictures
 from mzimpute._apps.spelling import method_entry
 from mzimpute._apps.web import forms, names, shapes
-from mzimpute._apps.web.jobs import File, Job, Outcome
+from mzimpute._apps.web.queue import File, Outcome, QueuedJob
 from mzimpute._apps.web.settings import Settings
 from mzimpute._base.errors import CapacityError, OptionError
 from mzimpute._files.table import Table
@@ -33,15 +34,19 @@ class Inputs:
     sample_sheet: File | None
     settings: Settings
 
-    def read(self, form: forms.Reading, job: Job) -> Table:
-        job.stage("Reading the file", 0, 0)
-        reading = form.reading()
+    def job(self, form: forms.Reading, queued: QueuedJob) -> Job:
+        """The job that a form asks for, with its table read."""
+        queued.stage("Reading the file", 0, 0)
+        reading = form.reading() | {"name": self.table.name, "max_bytes": self.settings.max_unpacked}
         if self.sample_sheet is not None:
             reading["groups"] = self.sample_sheet.content
+        running = form.model_dump(include={"log", "seed"}, exclude_none=True) | {"threads": self.settings.threads}
+        job = Job(self.table.content, reading, form.model_dump(include={"min_present", "group_wise"}), running)
         try:
-            return mz.read(self.table.content, name=self.table.name, max_bytes=self.settings.max_unpacked, **reading)
+            job.whole  # noqa: B018
         except CapacityError as error:  # that argument is not the client's to give
             raise CapacityError(str(error).replace("max_bytes=N", "the service's --max-upload")) from None
+        return job
 
     def named(self, ending: str) -> str:
         return f"{names.split(self.table.name)[0]}_{ending}"
@@ -52,11 +57,11 @@ class Inputs:
         return shlex.join(["mzimpute", verb, source, "-o", target, *form.flags(), *sheet])
 
 
-def inspect(form: forms.Reading, inputs: Inputs, job: Job) -> Outcome:
-    table = inputs.read(form, job)
-    progress = job.stage("Looking at the gaps", 0.1, 0.7)
+def inspect(form: forms.Reading, inputs: Inputs, queued: QueuedJob) -> Outcome:
+    table = inputs.job(form, queued).table
+    progress = queued.stage("Looking at the gaps", 0.1, 0.7)
     found = findings.inspect(table, threads=inputs.settings.threads, progress=progress)
-    job.stage("Drawing", 0.7, 1)
+    queued.stage("Drawing", 0.7, 1)
     assert table._origin is not None
     layout, groups = table._origin.layout, list(findings.samples_by_group(table).values())
     result = shapes.Inspection(
@@ -81,56 +86,37 @@ def inspect(form: forms.Reading, inputs: Inputs, job: Job) -> Outcome:
     return Outcome(result, _picture_files(inputs, pictures.of_gaps(table)))
 
 
-def fill(form: forms.Imputing, inputs: Inputs, job: Job) -> Outcome:
+def fill(form: forms.Imputing, inputs: Inputs, queued: QueuedJob) -> Outcome:
     """The filled table alone."""
-    return Outcome(None, {"table": _imputed(form, inputs, job)[-1]})
+    return _filled(form, inputs, queued)[0]
 
 
-def impute(form: forms.Imputing, inputs: Inputs, job: Job) -> Outcome:
+def impute(form: forms.Imputing, inputs: Inputs, queued: QueuedJob) -> Outcome:
     """The filled table, with all that describes it."""
-    dropped, table, result, filled = _imputed(form, inputs, job)
-    files, command = {"table": filled}, inputs.command("impute", form, filled.name)
-    extras: dict[results.Extra, Any] = {"mask": result.imputed, "probability": result.below_limit, "sd": result.sd}
-    for role, cells in extras.items():
-        if cells is not None:
-            files[role] = _written(results.extra_table(result, role), inputs.named(f"{role}.csv"))
-    files["record"] = File(inputs.named("record.json"), results.record_json(table, result).encode())
-    job.stage("Drawing", 0.9, 1)
-    drawn = pictures.of_fills(table, result.data)
-    job.stage("Writing the report", 0.95, 1)
-    page = report.imputation_report(table, result, command=command, drawn=drawn)
-    files["report"] = File(inputs.named("report.html"), page.encode(errors="replace"))
-    summary = shapes.Imputation(
-        method=result.method,
-        features=len(table.values),
-        dropped=dropped,
-        filled=int(result.imputed.sum()),
-        still_missing=int(findings.gaps_of(result.data).sum()),
-        log=result.options["log"],
-        notes=list(result.notes),
-        command=command,
-    )
+    (summary, files), outputs = _filled(form, inputs, queued)
+    for role in ("mask", "probability", "sd", "record"):
+        with suppress(OptionError):  # the method gives none
+            files[role] = _written(outputs[role](), inputs.named("record.json" if role == "record" else f"{role}.csv"))
+    queued.stage("Drawing", 0.9, 1)
+    drawn = outputs["pictures"]()
+    queued.stage("Writing the report", 0.95, 1)
+    files["report"] = _written(outputs["report"](), inputs.named("report.html"))
     return Outcome(summary, files | _picture_files(inputs, drawn))
 
 
-def evaluate(form: forms.Evaluating, inputs: Inputs, job: Job) -> Outcome:
-    entries = list(map(method_entry, form.methods))
-    table = _filtered(inputs.read(form, job), form)
-    evaluation = mz.evaluate(
-        table,
-        entries or None,
+def evaluate(form: forms.Evaluating, inputs: Inputs, queued: QueuedJob) -> Outcome:
+    entries, name = list(map(method_entry, form.methods)), inputs.named("comparison.csv")
+    command = inputs.command("evaluate", form, name)
+    evaluation, outputs = inputs.job(form, queued).evaluate(
+        queued.stage("Comparing methods", 0.02, 0.93),
+        command,
+        methods=entries or None,
         scenarios=form.scenarios or None,
         levels=form.levels or None,
         repeats=form.repeats,
         measure=form.measure,
-        threads=inputs.settings.threads,
-        progress=job.stage("Comparing methods", 0.02, 0.93),
-        **form.running(),
     )
-    job.stage("Writing the report", 0.93, 1)
-    cases = File(inputs.named("comparison.csv"), evaluation.results.write_csv().encode())
-    command, drawn = inputs.command("evaluate", form, cases.name), pictures.of_evaluation(evaluation)
-    page = report.evaluation_report(table, evaluation, command=command, drawn=drawn)
+    queued.stage("Writing the report", 0.93, 1)
     summary = shapes.Evaluation(
         measure=evaluation.measure,
         best=evaluation.best,
@@ -139,29 +125,28 @@ def evaluate(form: forms.Evaluating, inputs: Inputs, job: Job) -> Outcome:
         notes=list(evaluation.notes),
         command=command,
     )
-    files = {"results": cases, "report": File(inputs.named("comparison.html"), page.encode(errors="replace"))}
-    return Outcome(summary, files | _picture_files(inputs, drawn))
+    page = _written(outputs["report"](), inputs.named("comparison.html"))
+    files = {"results": _written(evaluation.results.write_csv(), name), "report": page}
+    return Outcome(summary, files | _picture_files(inputs, outputs["pictures"]()))
 
 
-def _imputed(form: forms.Imputing, inputs: Inputs, job: Job) -> tuple[int, Table, mz.Imputation[Table], File]:
-    """The number of features dropped, the table that stayed, its imputation, and that as a file."""
-    whole = inputs.read(form, job)
-    table, name = _filtered(whole, form), _output_name(form, inputs, whole)
-    progress = job.stage("Filling the gaps", 0.03, 0.85)
-    result = mz.impute_detailed(
-        table,
-        form.method,
-        threads=inputs.settings.threads,
-        progress=progress,
-        **form.running(),
-        **form.method_options(),
+def _filled(form: forms.Imputing, inputs: Inputs, queued: QueuedJob) -> tuple[Outcome, Outputs]:
+    job = inputs.job(form, queued)
+    name = _output_name(form, inputs, job.table)
+    command, progress = inputs.command("impute", form, name), queued.stage("Filling the gaps", 0.03, 0.85)
+    result, outputs = job.impute(form.method, form.method_options(), progress, command)
+    queued.stage("Writing the table", 0.85, 0.9)
+    summary = shapes.Imputation(
+        method=result.method,
+        features=len(job.table.values),
+        dropped=len(job.whole.values) - len(job.table.values),
+        filled=int(result.imputed.sum()),
+        still_missing=int(findings.gaps_of(result.data).sum()),
+        log=result.options["log"],
+        notes=list(result.notes),
+        command=command,
     )
-    job.stage("Writing the table", 0.85, 0.9)
-    return len(whole.values) - len(table.values), table, result, _written(result.data, name)
-
-
-def _filtered(table: Table, form: forms.Running) -> Table:
-    return table if form.min_present is None else results.filtered(table, form.min_present, form.group_wise)
+    return Outcome(summary, {"table": _written(result.data, name)}), outputs
 
 
 def _output_name(form: forms.Imputing, inputs: Inputs, table: Table) -> str:
@@ -180,9 +165,11 @@ def _output_name(form: forms.Imputing, inputs: Inputs, table: Table) -> str:
         return inputs.named(f"filled.{nearest}")
 
 
-def _written(table: Table, name: str) -> File:
+def _written(content: Table | str, name: str) -> File:
+    if isinstance(content, str):
+        return File(name, content.encode(errors="replace"))
     file = io.BytesIO()
-    table.write(file, name=name)
+    content.write(file, name=name)
     return File(name, file.getvalue())
 
 

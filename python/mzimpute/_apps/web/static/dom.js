@@ -21,9 +21,9 @@ export function fillList(node, lines) {
   node.hidden = !lines.length;
 }
 
-export function fillFacts(node, facts) {
+export function fillDefinitions(node, entries) {
   const entry = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
-  node.replaceChildren(...Object.entries(facts).map(entry));
+  node.replaceChildren(...Object.entries(entries).map(entry));
 }
 
 export const number = (value) => value.toLocaleString("en-US");

@@ -1,6 +1,6 @@
 // What was recognised in the file, and the controls that correct it.
 
-import { byId, counted, element, fillFacts, fillList, number, option, percent } from "./dom.js";
+import { byId, counted, element, fillDefinitions, fillList, number, option, percent } from "./dom.js";
 
 const form = byId("reading");
 const source = byId("group-source");
@@ -74,14 +74,14 @@ export function show(found) {
   const sizes = new Map();
   for (const { group } of samples) sizes.set(group ?? "no group", (sizes.get(group ?? "no group") ?? 0) + 1);
   const groups = [...sizes].map(([name, size]) => `${name} (${size})`);
-  fillFacts(byId("read-facts"), {
+  fillDefinitions(byId("read-summary"), {
     Format: found.title.replace(/^(plain|long) /, (word) => word[0].toUpperCase() + word.slice(1)),
     [`Features, in ${found.features_in}`]: number(found.features),
     Samples: number(samples.length),
     Missing: `${number(found.missing)} (${percent(found.missing / (found.features * samples.length))})`,
     Scale: found.scale === "raw" ? "Raw" : "Logged or scaled",
   });
-  fillFacts(byId("read-names"), {
+  fillDefinitions(byId("read-names"), {
     Features: some(found.first_features, found.features),
     Samples: some(samples.map(({ name }) => name), samples.length),
     Groups: found.dropped.group_wise ? some(groups, groups.length, 12) : "none",

@@ -1,7 +1,7 @@
 // The filled table and the comparison of methods, each with its downloads and its command.
 
 import { discard, fileOf } from "./api.js";
-import { byId, counted, element, fillFacts, fillList, number, save, say } from "./dom.js";
+import { byId, counted, element, fillDefinitions, fillList, number, save, say } from "./dom.js";
 import { showFigures } from "./task.js";
 
 const DOWNLOADS = {
@@ -74,7 +74,7 @@ export const filled = new Panel("result");
 export const compared = new Panel("comparison");
 
 export function describeImputation(result) {
-  fillFacts(byId("result-facts"), {
+  fillDefinitions(byId("result-summary"), {
     Method: result.method,
     "Cells filled": number(result.filled),
     "Still missing": number(result.still_missing),

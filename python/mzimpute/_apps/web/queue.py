@@ -41,10 +41,10 @@ class Outcome(NamedTuple):
 
 
 @dataclass(eq=False)
-class Job:
+class QueuedJob:
     """Only its worker changes a running job, and sets `state` last, so that readers need no lock."""
 
-    work: Callable[[Job], Outcome] | None
+    work: Callable[[QueuedJob], Outcome] | None
     size: int
     id: str = field(default_factory=lambda: secrets.token_urlsafe(24))
     state: shapes.State = "queued"
@@ -100,13 +100,13 @@ class Job:
         )
 
 
-class Jobs:
+class Queue:
     """The threads live while this is entered as a context."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._jobs: dict[str, Job] = {}
-        self._waiting: deque[Job] = deque()
+        self._jobs: dict[str, QueuedJob] = {}
+        self._waiting: deque[QueuedJob] = deque()
         self._changed = threading.Condition()
         self._closed = threading.Event()
         self._threads = [
@@ -114,7 +114,7 @@ class Jobs:
             for target in (self._sweep, *[self._serve] * settings.workers)
         ]
 
-    def __enter__(self) -> Jobs:
+    def __enter__(self) -> Queue:
         for thread in self._threads:
             thread.start()
         return self
@@ -128,7 +128,7 @@ class Jobs:
         for thread in self._threads:
             thread.join(_PATIENCE_SECONDS)
 
-    def submit(self, work: Callable[[Job], Outcome], size: int) -> Job:
+    def submit(self, work: Callable[[QueuedJob], Outcome], size: int) -> QueuedJob:
         """`size` is the bytes that the work holds while it waits."""
         settings = self._settings
         with self._changed:
@@ -136,18 +136,18 @@ class Jobs:
             held = size + sum(job.size for job in self._waiting)
             if unfinished >= settings.workers + settings.queue or held > settings.max_waiting_bytes:
                 raise Busy
-            job = Job(work, size)
+            job = QueuedJob(work, size)
             self._jobs[job.id] = job
             self._waiting.append(job)
             self._changed.notify()
         return job
 
-    def get(self, id: str) -> Job | None:
+    def get(self, id: str) -> QueuedJob | None:
         with self._changed:
             self._expire()
             return self._jobs.get(id)
 
-    def discard(self, job: Job) -> None:
+    def discard(self, job: QueuedJob) -> None:
         """Stop a job wherever it is, and forget it."""
         with self._changed:
             job.cancelled = True
@@ -162,7 +162,7 @@ class Jobs:
             with self._changed:
                 self._expire()
 
-    def _next(self) -> Job | None:
+    def _next(self) -> QueuedJob | None:
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closed.is_set())
             return self._waiting.popleft() if self._waiting else None

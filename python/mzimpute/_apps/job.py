@@ -1,0 +1,64 @@
+"""The one job behind the command line and the web service: read, filter, fill or compare, and make the outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
+
+import mzimpute as mz
+from mzimpute._apps import report, results
+from mzimpute._apps.report import pictures
+from mzimpute._base.runtime import Progress
+from mzimpute._files.cells.source import Readable
+
+# By their role. Each is made when it is called.
+Outputs = dict[str, Callable[[], Any]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A file, with the keywords of `read`, of `filtered` and of the run. `tell` gets lines that say what was done."""
+
+    source: Readable
+    reading: Mapping[str, Any]
+    filtering: Mapping[str, Any]
+    running: Mapping[str, Any]
+    tell: Callable[..., None] = lambda *lines: None
+
+    @cached_property
+    def whole(self) -> mz.Table:
+        table = mz.read(self.source, **self.reading)
+        self.tell(*results.reading_lines(table))
+        return table
+
+    @cached_property
+    def table(self) -> mz.Table:
+        if self.filtering.get("min_present") is None:
+            return self.whole
+        table = results.filtered(self.whole, **self.filtering)
+        self.tell(table.notes[-1].capitalize())
+        return table
+
+    def impute(
+        self, method: str, options: Mapping[str, Any], progress: Progress, command: str | None = None
+    ) -> tuple[mz.Imputation[mz.Table], Outputs]:
+        result = mz.impute_detailed(self.table, method, progress=progress, **self.running, **options)
+        self.tell(*results.filling_lines(result))
+        drawn = cache(lambda: pictures.of_fills(self.table, result.data))
+        return result, {
+            "table": lambda: result.data,
+            **{role: partial(results.extra_table, result, role) for role in ("mask", "probability", "sd")},
+            "record": lambda: results.record_json(self.table, result),
+            "pictures": drawn,
+            "report": lambda: report.imputation_report(self.table, result, command=command, drawn=drawn()),
+        }
+
+    def evaluate(self, progress: Progress, command: str | None = None, **design: Any) -> tuple[mz.Evaluation, Outputs]:
+        result = mz.evaluate(self.table, progress=progress, **design, **self.running)
+        drawn = cache(lambda: pictures.of_evaluation(result))
+        return result, {
+            "pictures": drawn,
+            "report": lambda: report.evaluation_report(self.table, result, command=command, drawn=drawn()),
+        }
