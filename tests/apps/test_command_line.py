@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import click
 import numpy as np
 import polars as pl
 import pytest
@@ -15,9 +17,10 @@ from lookalikes import EXPORTS, as_text, cells
 from numpy.testing import assert_array_equal
 
 import mzimpute as mz
-from mzimpute._apps.cli import commands
+from mzimpute._apps.cli import commands, main
 from mzimpute._apps.cli.messages import with_flags
-from support import log_table
+from mzimpute._apps.results import estimates
+from support import BUILT_IN, log_table, quick_options
 
 VALUES = 2 ** log_table(40, 8)
 NAMES = [f"s{index}" for index in range(8)]
@@ -70,6 +73,27 @@ def test_further_outputs():
     assert "in.csv" in Path("run.html").read_text(encoding="utf-8")
     assert [sample["filled"] for sample in record["samples"]] == result.imputed.sum(axis=0).tolist()
     assert record["groups"][1]["missing"] == np.isnan(VALUES[:, 4:]).sum()
+
+
+@pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
+@pytest.mark.parametrize(
+    ("method", "options"), [*((name, quick_options(name, 40)) for name in BUILT_IN), ("mixed", {})]
+)
+def test_the_matrices_of_a_method_are_known_before_it_runs(method, options):
+    result = mz.impute_detailed(VALUES, method, **options)
+    matrices = {"mask": result.imputed, "probability": result.below_limit, "sd": result.sd}
+    assert list(estimates(method, options)) == [name for name, cells in matrices.items() if cells is not None]
+
+
+def test_a_star_stays_a_pattern_of_columns_on_windows(monkeypatch, capsys):
+    Path("summary.txt").touch()
+    monkeypatch.setattr(click.core, "os", SimpleNamespace(**{**vars(os), "name": "nt"}))
+    monkeypatch.setattr(sys, "argv", ["mzimpute", "inspect", "in.csv", "--columns", "s*"])
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "40 features x 8 samples" in capsys.readouterr().out
 
 
 def test_the_mask_has_the_orientation_of_the_file():
@@ -125,7 +149,8 @@ def test_options_of_any_type():
         ("impute in.csv -o out.csv -m knn_tm", 2, "Did you mean 'knn_tn'"),
         ("impute in.csv -o out.csv -m knn --k 0", 2, "--k must be"),
         ("impute in.csv -o out.csv -m mean --k 3", 2, "option 'k'"),
-        ("impute in.csv -o out.csv -q -m mean --sd sd.csv", 2, "gives no sd"),
+        ("impute in.csv -o out.csv -m mean --sd sd.csv", 2, "gives no sd"),
+        ("impute absent.csv -m mixed --randna true --probability p.csv", 2, "gives no probability"),
         ("methods nonsense", 2, "unknown method"),
     ],
 )

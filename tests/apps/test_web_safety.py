@@ -63,6 +63,22 @@ def test_a_service_bound_elsewhere_wants_its_token_on_every_route():
             assert client.get("methods", headers={**right, "Host": host}).status_code == status
 
 
+@pytest.mark.parametrize(
+    ("allowed", "own"),
+    [
+        ("Lab.example:8443", "https://lab.example:8443"),
+        ("https://lab.example:8443/", "https://lab.example:8443"),
+        ("lab.example:443", "https://lab.example"),
+    ],
+)
+def test_a_proxy_on_another_port_is_admitted_only_by_that_port(allowed, own):
+    with serving(token=TOKEN, allowed_hosts=(allowed,)) as client:
+        client.headers["Authorization"] = f"Bearer {TOKEN}"
+        for host in ("127.0.0.1:8000", "lab.example", own.partition("://")[2]):  # as proxies pass it on
+            for origin, status in ((own, 200), ("https://lab.example:9443", 403), ("https://other.example:8443", 403)):
+                assert client.get("methods", headers={"Host": host, "Origin": origin}).status_code == status
+
+
 @pytest.fixture
 def start(monkeypatch):
     """Run `mzimpute serve` up to the point of serving, and give its settings and what it said."""

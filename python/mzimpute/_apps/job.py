@@ -49,7 +49,7 @@ class Job:
         drawn = cache(lambda: pictures.of_fills(self.table, result.data))
         return result, {
             "table": lambda: result.data,
-            **{role: partial(results.extra_table, result, role) for role in ("mask", "probability", "sd")},
+            **{role: partial(results.extra_table, result, role) for role in results.estimates(method, options)},
             "record": lambda: results.record_json(self.table, result),
             "pictures": drawn,
             "report": lambda: report.imputation_report(self.table, result, command=command, drawn=drawn()),

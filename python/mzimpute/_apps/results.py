@@ -13,12 +13,13 @@ import polars as pl
 
 from mzimpute._analysis.filter import filter_features
 from mzimpute._analysis.inspect import describe, gaps_of, samples_by_group
-from mzimpute._base.errors import OptionError, counted
+from mzimpute._base.errors import counted
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.origin import Origin
 from mzimpute._files.table import Table
 from mzimpute._imputation.impute import Imputation
+from mzimpute._imputation.registry import resolve
 
 RECORD_VERSION = 1
 
@@ -48,14 +49,20 @@ def filling_lines(result: Imputation[Table]) -> list[str]:
     return [title, *(f"  {note}" for note in (*summary, *result.notes))]
 
 
+def estimates(method: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """The matrices for each cell that a run will give."""
+    entry, options = resolve(method, options)
+    classifies = entry.name == "mai" or (entry.name == "mixed" and str(options["randna"]) == "auto")
+    return ("mask", "probability", "sd") if entry.name == "adaptive" else ("mask", "probability")[: 1 + classifies]
+
+
 def extra_table(result: Imputation[Table], what: str) -> Table:
     """The mask (1 where filled), the probability of lying below the limit, or the sd, as a table to write.
 
     It holds the ids and nothing else, and is written in the orientation of the file that was read.
     """
     cells = {"mask": result.imputed, "probability": result.below_limit, "sd": result.sd}[what]
-    if cells is None:
-        raise OptionError(f"the method {result.method} gives no {what} for its fills; 'adaptive' does")
+    assert cells is not None
     table, origin = result.data, result.data._origin
     turned = origin is not None and origin.layout.features == "columns"
     rows, columns = (table.sample_ids, table.feature_ids) if turned else (table.feature_ids, table.sample_ids)

@@ -114,4 +114,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     with suppress(AttributeError):  # a name that the terminal cannot show is no reason to fail
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    commands.main(arguments, prog_name="mzimpute")
+    # On Windows, click would take the * of --columns for a pattern of file names.
+    commands.main(arguments, prog_name="mzimpute", windows_expand_args=False)

@@ -10,7 +10,7 @@ import click
 from mzimpute._apps.cli.options import Command, filter_options, job_for, method_options, reading_options, run_options
 from mzimpute._apps.cli.outputs import check_file_types, check_paths, write_output
 from mzimpute._base.errors import ImputationWarning, OptionError
-from mzimpute._imputation.registry import COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
+from mzimpute._imputation.registry import COMMON_ARGUMENTS, DEFAULT_METHOD
 
 
 @click.command("impute", cls=Command)
@@ -47,10 +47,15 @@ def command(
     The output is the same file with its gaps filled. Its extension may ask for another kind of file: .csv, .tsv, .xlsx,
     .parquet, .arrow, .h5ad or .h5, and .gz compresses.
     """
+    from mzimpute._apps.results import estimates
+
     shared = options.keys() & set(COMMON_ARGUMENTS)
     if shared:
         raise OptionError(f"--set is for a method's own options; {shared.pop()} has a flag of its own")
-    resolve(method, options)
+    given = estimates(method, options)
+    for name in ("probability", "sd"):
+        if extras[name] is not None and name not in given:
+            raise OptionError(f"the method {method} gives no {name} for its fills, so --{name} needs -m adaptive")
     paths = {"output": output} | {name: path for name, path in extras.items() if path is not None}
     check_paths(source, paths, reading.get("groups"), overwrite_input)
     job = job_for(source, reading, filtering, run, quiet)

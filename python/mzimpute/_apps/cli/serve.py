@@ -22,7 +22,12 @@ _GRACE_SECONDS = 2
 @click.command("serve", cls=Command, context_settings={"show_default": True})
 @click.option("--host", default=Settings.host, metavar="ADDRESS", help="Any but a loopback address needs a token.")
 @click.option("--port", default=8000, type=click.IntRange(0, 65535), metavar="N", help="0 takes any free port.")
-@click.option("--allow-host", multiple=True, metavar="NAME", help="A further name of this machine or of its proxy.")
+@click.option(
+    "--allow-host",
+    multiple=True,
+    metavar="NAME[:PORT]",
+    help="A further name of this machine, or the name and port of its proxy, as browsers show them.",
+)
 @click.option(
     "--max-upload", default=Settings.max_upload // MEGABYTE, type=click.IntRange(1), metavar="MB", help="Per request."
 )

@@ -34,7 +34,8 @@ class Guard:
         self._app, self._settings = app, settings
         self._local = is_loopback(settings.host)
         own = () if self._local else (settings.host, socket.gethostname())
-        self._names = {name.lower() for name in (*own, *settings.allowed_hosts)}
+        self._proxies = {name.lower().rpartition("://")[2].rstrip("/") for name in settings.allowed_hosts}
+        self._names = {*map(str.lower, own), *(_name_in(place) or place for place in self._proxies)}
         self._uploads = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -66,7 +67,8 @@ class Guard:
         is_page = scope["path"] == "/" or scope["path"].startswith("/static/")
         is_foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and not is_page
         if is_foreign or not self._is_own_origin(headers.get("origin"), host):
-            raise HTTPException(403, "pages of other sites may not use this service")
+            message = "pages of other sites may not use this service; --allow-host NAME:PORT admits a proxy of its own"
+            raise HTTPException(403, message)
         if settings.token is not None and not is_page:
             scheme, _, token = headers.get("authorization", "").partition(" ")
             if scheme.lower() != "bearer" or not hmac.compare_digest(token.strip().encode(), settings.token.encode()):
@@ -85,9 +87,9 @@ class Guard:
         if origin is None:
             return True
         scheme, _, place = origin.lower().partition("://")
-        # A proxy may put our own address in Host.
-        behind_proxy = place in map(str.lower, self._settings.allowed_hosts)
-        return scheme in ("http", "https") and (place == host or behind_proxy)
+        # A proxy may put our own address in Host, or leave out its port. Browsers leave out the scheme's usual one.
+        usual = {"http": 80, "https": 443}
+        return scheme in usual and (place == host or bool({place, f"{place}:{usual[scheme]}"} & self._proxies))
 
     def _limited(self, receive: Receive) -> Receive:
         """Count the body as it arrives, because a chunked upload declares no length."""

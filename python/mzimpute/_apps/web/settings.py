@@ -17,7 +17,7 @@ class Settings:
 
     Attributes:
         host: The address that the service is bound to.
-        allowed_hosts: Further names under which clients may reach it.
+        allowed_hosts: Further names under which clients may reach it; a proxy's with its port.
         workers, queue: How many jobs may run at once, and how many more may wait.
         keep_seconds: How long a finished job is kept.
         keep_bytes, keep_jobs: Beyond either, the oldest finished jobs go early.

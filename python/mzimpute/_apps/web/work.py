@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import shlex
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,7 +94,7 @@ def impute(form: forms.Imputing, inputs: Inputs, queued: QueuedJob) -> Outcome:
     """The filled table, with all that describes it."""
     (summary, files), outputs = _filled(form, inputs, queued)
     for role in ("mask", "probability", "sd", "record"):
-        with suppress(OptionError):  # the method gives none
+        if role in outputs:
             files[role] = _written(outputs[role](), inputs.named("record.json" if role == "record" else f"{role}.csv"))
     queued.stage("Drawing", 0.9, 1)
     drawn = outputs["pictures"]()
