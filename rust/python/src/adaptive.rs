@@ -42,8 +42,4 @@ fn adaptive_apply<'py>(
     runner.impute(&values, |table, run| core::apply(model, table, draw, run))
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(adaptive_learn, module)?)?;
-    module.add_function(wrap_pyfunction!(adaptive_apply, module)?)?;
-    module.add_function(wrap_pyfunction!(adaptive, module)?)
-}
+register!(adaptive_learn, adaptive_apply, adaptive);

@@ -31,8 +31,11 @@ pub fn array(py: Python<'_>, matrix: Matrix) -> PyResult<Array<'_>> {
     matrix.into_vec().into_pyarray(py).reshape(shape)
 }
 
-/// For `#[pyo3(from_py_with = along)]`.
-pub fn along(name: &Bound<'_, PyAny>) -> PyResult<Along> {
+/// The argument "features" or "samples".
+#[derive(FromPyObject)]
+pub struct Axis(#[pyo3(from_py_with = along)] pub Along);
+
+fn along(name: &Bound<'_, PyAny>) -> PyResult<Along> {
     match name.extract::<String>()?.as_str() {
         "features" => Ok(Along::Features),
         "samples" => Ok(Along::Samples),
@@ -41,10 +44,7 @@ pub fn along(name: &Bound<'_, PyAny>) -> PyResult<Along> {
 }
 
 fn axis(along: Along) -> usize {
-    match along {
-        Along::Features => 0,
-        Along::Samples => 1,
-    }
+    usize::from(along == Along::Samples)
 }
 
 pub fn fill(py: Python<'_>, imputed: Imputed) -> PyResult<Fill<'_>> {

@@ -1,10 +1,9 @@
 //! Bindings of `mzimpute_core::forest`.
 
-use mzimpute_core::Along;
 use mzimpute_core::forest::{self, RfOptions};
 use pyo3::prelude::*;
 
-use crate::convert::{self, Fill, Values, view};
+use crate::convert::{Axis, Fill, Values, view};
 use crate::run::Runner;
 
 /// With `learnt`, a training table and its completion, `values` are new samples.
@@ -14,13 +13,13 @@ fn rf<'py>(
     runner: &Runner,
     values: Values<'py>,
     learnt: Option<(Values<'py>, Values<'py>)>,
-    #[pyo3(from_py_with = convert::along)] along: Along,
+    along: Axis,
     trees: usize,
     tries: Option<usize>,
     min_leaf: usize,
     max_rounds: usize,
 ) -> PyResult<Fill<'py>> {
-    let options = RfOptions { along, trees, tries, min_leaf, max_rounds };
+    let options = RfOptions { along: along.0, trees, tries, min_leaf, max_rounds };
     let Some((training, completed)) = &learnt else {
         return runner.impute(&values, |table, run| forest::rf(table, &options, run));
     };
@@ -28,6 +27,4 @@ fn rf<'py>(
     runner.impute(&values, |table, run| forest::rf_new_samples(table, training, completed, &options, run))
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(rf, module)?)
-}
+register!(rf);

@@ -1,13 +1,13 @@
 //! Bindings of `mzimpute_core::knn`.
 
+use mzimpute_core::View;
 use mzimpute_core::knn::{
     self as core, IterativeOptions, KnnOptions, Metric, Neighbour, NoSkipOptions, Truncation,
 };
-use mzimpute_core::{Along, View};
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::convert::{Array, Fill, Values, along, array, exception, view};
+use crate::convert::{Array, Axis, Fill, Values, array, exception, view};
 use crate::run::Runner;
 
 fn training_view<'a>(training: &'a Option<Values<'_>>) -> PyResult<Option<View<'a>>> {
@@ -20,10 +20,10 @@ fn knn<'py>(
     values: Values<'py>,
     training: Option<Values<'py>>,
     k: usize,
-    #[pyo3(from_py_with = along)] along: Along,
+    along: Axis,
     rowmax: f64,
 ) -> PyResult<Fill<'py>> {
-    let options = KnnOptions { k, along, training: training_view(&training)? };
+    let options = KnnOptions { k, along: along.0, training: training_view(&training)? };
     runner.impute(&values, |table, run| core::knn(table, &options, rowmax, run))
 }
 
@@ -33,10 +33,10 @@ fn knn_weighted<'py>(
     values: Values<'py>,
     training: Option<Values<'py>>,
     k: usize,
-    #[pyo3(from_py_with = along)] along: Along,
+    along: Axis,
     correlation: bool,
 ) -> PyResult<Fill<'py>> {
-    let options = KnnOptions { k, along, training: training_view(&training)? };
+    let options = KnnOptions { k, along: along.0, training: training_view(&training)? };
     let method = if correlation { core::knn_cr } else { core::knn_eu };
     runner.impute(&values, |table, run| method(table, &options, run))
 }
@@ -47,11 +47,11 @@ fn knn_tn<'py>(
     values: Values<'py>,
     training: Option<Values<'py>>,
     k: usize,
-    #[pyo3(from_py_with = along)] along: Along,
+    along: Axis,
     lod: PyReadonlyArray1<'py, f64>,
     bound: f64,
 ) -> PyResult<Fill<'py>> {
-    let options = KnnOptions { k, along, training: training_view(&training)? };
+    let options = KnnOptions { k, along: along.0, training: training_view(&training)? };
     let truncation = Truncation { lod: lod.as_slice()?, bound };
     runner.impute(&values, |table, run| core::knn_tn(table, &options, &truncation, run))
 }
@@ -114,13 +114,13 @@ fn fit_truncated_normal(values: PyReadonlyArray1<'_, f64>, lod: f64, bound: f64)
     Ok((fitted.mean, fitted.sd))
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(knn, module)?)?;
-    module.add_function(wrap_pyfunction!(knn_weighted, module)?)?;
-    module.add_function(wrap_pyfunction!(knn_tn, module)?)?;
-    module.add_function(wrap_pyfunction!(ns_knn, module)?)?;
-    module.add_function(wrap_pyfunction!(iterative_ns_knn, module)?)?;
-    module.add_function(wrap_pyfunction!(masked_correlation, module)?)?;
-    module.add_function(wrap_pyfunction!(nearest, module)?)?;
-    module.add_function(wrap_pyfunction!(fit_truncated_normal, module)?)
-}
+register!(
+    knn,
+    knn_weighted,
+    knn_tn,
+    ns_knn,
+    iterative_ns_knn,
+    masked_correlation,
+    nearest,
+    fit_truncated_normal
+);

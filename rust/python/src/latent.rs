@@ -1,10 +1,9 @@
 //! Bindings of `mzimpute_core::latent`.
 
-use mzimpute_core::Along;
 use mzimpute_core::latent::{self as core, BpcaOptions, MleOptions, SvdOptions};
 use pyo3::prelude::*;
 
-use crate::convert::{self, Fill, Values};
+use crate::convert::{Axis, Fill, Values};
 use crate::run::Runner;
 
 #[pyfunction]
@@ -15,9 +14,9 @@ fn mle<'py>(
     shrinkage: Option<f64>,
     tolerance: Option<f64>,
     max_steps: usize,
-    #[pyo3(from_py_with = convert::along)] along: Along,
+    along: Axis,
 ) -> PyResult<Fill<'py>> {
-    let options = MleOptions { draw, shrinkage, tolerance, max_steps, along: Some(along) };
+    let options = MleOptions { draw, shrinkage, tolerance, max_steps, along: Some(along.0) };
     runner.impute(&values, |table, run| core::mle(table, &options, run))
 }
 
@@ -28,9 +27,9 @@ fn bpca<'py>(
     components: Option<usize>,
     tolerance: f64,
     max_steps: usize,
-    #[pyo3(from_py_with = convert::along)] along: Along,
+    along: Axis,
 ) -> PyResult<Fill<'py>> {
-    let options = BpcaOptions { components, tolerance, max_steps, along };
+    let options = BpcaOptions { components, tolerance, max_steps, along: along.0 };
     runner.impute(&values, |table, run| core::bpca(table, &options, run))
 }
 
@@ -42,14 +41,10 @@ fn svd<'py>(
     limit: f64,
     tolerance: f64,
     max_steps: usize,
-    #[pyo3(from_py_with = convert::along)] along: Along,
+    along: Axis,
 ) -> PyResult<Fill<'py>> {
-    let options = SvdOptions { components, limit, tolerance, max_steps, along };
+    let options = SvdOptions { components, limit, tolerance, max_steps, along: along.0 };
     runner.impute(&values, |table, run| core::svd(table, &options, run))
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(mle, module)?)?;
-    module.add_function(wrap_pyfunction!(bpca, module)?)?;
-    module.add_function(wrap_pyfunction!(svd, module)?)
-}
+register!(mle, bpca, svd);

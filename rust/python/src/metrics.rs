@@ -18,7 +18,4 @@ fn pls_scores<'py>(runner: &Runner, values: Values<'py>, indicators: Values<'py>
     array(py, runner.run(py, |run| metrics::pls_scores(table, indicators, run))?)
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(pca_scores, module)?)?;
-    module.add_function(wrap_pyfunction!(pls_scores, module)?)
-}
+register!(pca_scores, pls_scores);

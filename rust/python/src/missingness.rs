@@ -38,8 +38,4 @@ fn complete_subset<'py>(runner: &Runner, values: Values<'py>) -> PyResult<Array<
     array(py, runner.run(py, |run| missingness::complete_subset(table, run))?)
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(mixed_gaps, module)?)?;
-    module.add_function(wrap_pyfunction!(fit_mixture, module)?)?;
-    module.add_function(wrap_pyfunction!(complete_subset, module)?)
-}
+register!(mixed_gaps, fit_mixture, complete_subset);

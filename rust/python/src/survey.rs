@@ -34,7 +34,4 @@ fn restore<'py>(
     mask.into_pyarray(py).reshape([table.rows(), table.cols()])
 }
 
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(survey, module)?)?;
-    module.add_function(wrap_pyfunction!(restore, module)?)
-}
+register!(survey, restore);

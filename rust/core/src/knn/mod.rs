@@ -7,7 +7,6 @@
 
 mod exact;
 mod iterative;
-mod lanes;
 mod layout;
 mod no_skip;
 mod panel;

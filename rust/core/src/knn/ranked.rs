@@ -5,14 +5,22 @@ use std::collections::BinaryHeap;
 
 use super::Neighbour;
 use super::exact::Probe;
-use super::panel::{Block, ROWS};
+use super::panel::{Block, Frame, ROWS};
 use super::screen::least_distance;
-use super::search::Index;
+use crate::{Simd, View};
 
 /// Keys are dealt into this many blocks of classes. The r-th smallest class minimum has at least r keys at or below it.
 const CLASS_BLOCKS: usize = 4;
 /// The ranks that end the first batches. The last batch takes every key left.
 const BATCH_RANKS: [usize; 2] = [31, 111];
+
+/// What [`Ranked`] reads.
+pub(super) struct Index<'a> {
+    pub table: View<'a>,
+    pub frame: &'a Frame,
+    pub candidates: &'a [usize],
+    pub simd: Simd,
+}
 
 /// Orders a max-heap by increasing distance, ties to the lower index.
 struct Measured(Neighbour);

@@ -9,10 +9,10 @@
 
 use super::Metric;
 use super::exact::LEAST_SHARED_FOR_CORRELATION;
-use super::lanes::{Lanes, Portable};
 use super::panel::{Block, Frame, Panel, ROWS, SLAB, Slab};
 use crate::Simd;
 use crate::simd::Level;
+use crate::simd::float32::{Lanes, Portable};
 
 /// One number for each pair of rows.
 type Square = [Block; ROWS];

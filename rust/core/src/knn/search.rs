@@ -6,12 +6,12 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::panel::{Block, Frame, Panel, ROWS};
-use super::ranked::{Queues, Ranked};
+use super::ranked::{Index, Queues, Ranked};
 use super::screen::Screen;
 use super::{Metric, Neighbour};
 use crate::error::require;
 use crate::survey::Survey;
-use crate::{Error, Matrix, Result, Run, Simd, View};
+use crate::{Error, Matrix, Result, Run, View};
 
 /// Counts of shared columns are exact in float32 up to here.
 const MOST_COLUMNS: usize = 1 << 24;
@@ -22,14 +22,6 @@ pub(super) struct Packed {
     candidates: Vec<usize>,
     panels: Vec<Panel>,
     spare: Mutex<Vec<Scratch>>,
-}
-
-/// What [`Ranked`] reads.
-pub(super) struct Index<'a> {
-    pub table: View<'a>,
-    pub frame: &'a Frame,
-    pub candidates: &'a [usize],
-    pub simd: Simd,
 }
 
 struct Scratch {
@@ -147,6 +139,7 @@ pub fn masked_correlation(a: View, b: View, run: &Run) -> Result<Matrix> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Simd;
     use crate::knn::exact::Probe;
     use crate::knn::twins::{awkward_tables, naive_correlation, naive_rms};
     use crate::testing::{assert_close, seeded, tables};

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use faer::Mat;
 
 use super::linalg::{add_to_diagonal, inverse};
-use super::vector::{add_scaled, dot};
+use crate::simd::slices::{add_scaled, dot};
 
 /// The differences between steps that are kept.
 pub(super) const MEMORY: usize = 6;

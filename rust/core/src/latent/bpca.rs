@@ -22,9 +22,9 @@ use super::eigen::{Axes, principal_axes};
 use super::gaps::{Gaps, Row, into_table, moments, standardise};
 use super::inverse::Inverse;
 use super::linalg::{add_to_diagonal, as_faer, gram, inverse, multiply, product, symmetric_product, total};
-use super::vector::{add_scaled, dot};
 use super::{Components, breakdown, report_progress};
 use crate::error::require;
+use crate::simd::slices::{add_scaled, dot};
 use crate::survey::Survey;
 use crate::{Along, Detail, Imputed, Matrix, Result, Run, View};
 

@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use super::gaps::{Gaps, Row, complement};
 use super::inverse::Inverse;
 use super::linalg::{inverse, mirror_lower, product, symmetric_product, total};
-use super::vector::{add_scaled, dot};
+use crate::simd::slices::{add_scaled, dot};
 use crate::{Matrix, Result, Run};
 
 /// The square matrices that an E-step and its caller hold at most, for wide tables.

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::breakdown;
 use super::linalg::{gram, product};
-use super::vector::{add_scaled, dot};
+use crate::simd::slices::{add_scaled, dot};
 use crate::{Result, Run};
 
 /// An eigenvalue below this share of the largest is rounding noise.

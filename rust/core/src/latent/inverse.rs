@@ -3,9 +3,9 @@
 //! Eight pivots at a time are swept within their own rows. Their updates then reach the other rows together, in
 //! tiles of 8 x 8 that stay in registers. The arithmetic is that of sweeping one pivot after the other.
 
-use super::vector::{LANES, add_scaled, dot};
 use crate::Simd;
 use crate::simd::Level;
+use crate::simd::slices::{LANES, add_scaled, dot};
 
 type Lane = [f64; LANES];
 type Tile = [Lane; LANES];

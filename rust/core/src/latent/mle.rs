@@ -15,9 +15,9 @@ use super::anderson::{Anderson, MEMORY};
 use super::conditional::{Normal, SQUARES};
 use super::gaps::{Gaps, into_table, moments, standardise};
 use super::linalg::{as_faer, gram, mirror_lower, multiply};
-use super::vector::add_scaled;
 use super::{breakdown, report_progress};
 use crate::error::require;
+use crate::simd::slices::add_scaled;
 use crate::survey::Survey;
 use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
 

@@ -11,7 +11,6 @@ mod inverse;
 mod linalg;
 mod mle;
 mod svd;
-mod vector;
 
 pub use bpca::{BpcaOptions, bpca};
 pub use mle::{MleOptions, mle};

@@ -17,9 +17,9 @@ use super::eigen::{Axes, principal_axes};
 use super::gaps::{Gaps, Row, complement, into_table, moments, standardise};
 use super::inverse::Inverse;
 use super::linalg::{as_faer, product};
-use super::vector::dot;
 use super::{Components, breakdown, report_progress};
 use crate::error::require;
+use crate::simd::slices::dot;
 use crate::survey::Survey;
 use crate::{Along, Detail, Imputed, Matrix, Result, Run, View};
 

@@ -1,7 +1,7 @@
-//! The few float32 vector operations that the screen needs, for each instruction set.
+//! The few float32 vector operations that blocked products need, for each instruction set.
 
 /// A vector of `WIDTH` floats. A value of the implementing type proves that the processor has the set.
-pub(super) trait Lanes: Copy {
+pub(crate) trait Lanes: Copy {
     type Vector: Copy;
     const WIDTH: usize;
 
@@ -21,7 +21,7 @@ pub(super) trait Lanes: Copy {
 
 /// Plain arrays, which the compiler maps to the target's baseline vectors.
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(crate) struct Portable;
 
 impl Lanes for Portable {
     type Vector = [f32; 4];

@@ -1,4 +1,7 @@
-//! The instruction set, chosen at run time.
+//! The instruction set, chosen at run time, and the vector helpers that kernels build on.
+
+pub(crate) mod float32;
+pub(crate) mod slices;
 
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
