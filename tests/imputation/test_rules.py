@@ -216,3 +216,55 @@ def test_progress_rises_to_one(method):
 def test_nothing_is_printed(method, capfd):
     run(log_table(), method)
     assert capfd.readouterr() == ("", "")
+
+
+def concentrations():
+    """Positive values of so narrow a range that they are taken for logs."""
+    rng = np.random.default_rng(0)
+    logs = rng.normal(-2, 0.6, (30, 1)) + rng.normal(0, 0.5, (30, 20))
+    gaps = logs + rng.normal(0, 0.3, logs.shape) < np.quantile(logs, 0.15)
+    return np.where(gaps, NAN, 2**logs)[(~gaps).sum(axis=1) >= 3]
+
+
+@pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
+@pytest.mark.parametrize(("holed", "log"), [(concentrations(), "auto"), (np.exp2(log_table(30)), False)])
+def test_positive_raw_values_get_positive_fills(method, holed, log):
+    result = run(holed, method, log=log)
+    tables = [result.data]
+    if mz.methods()[method]._learner:
+        tables.append(mz.Imputer(method, log=log, **quick_options(method, len(holed))).fit_transform(holed.T))
+    for table in tables:
+        assert (table <= 0).any() == (method == "zero")
+    if method != "half_min" and (raised := int((result.data == np.nanmin(holed) / 2).sum())) and method != "mixed":
+        assert any(f"{raised} fill" in note and "zero or less" in note for note in result.notes)
+
+
+@pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
+def test_a_sample_that_is_mostly_filled_is_named(method):
+    holed = log_table(missing=0.05)
+    assert not any("mostly filled" in note for note in run(holed, method).notes)
+    holed[np.flatnonzero(np.isfinite(holed[:, 7]))[6:], 7] = NAN
+    notes = run(pd.DataFrame(holed).add_prefix("S"), method).notes
+    assert any(note.startswith("sample 'S7' is mostly filled") for note in notes) == (method != "none")
+
+
+def test_labels_that_a_method_does_not_use_are_named(method):
+    holed = log_table(30)
+    labels = {"groups": list("ab") * 6, "batches": list("xxyy") * 3, "blanks": [11], "parents": list(range(15)) * 2}
+    result = run(holed, method, **labels)
+    if method == "adaptive":
+        assert not any("no use" in note for note in result.notes)
+    else:
+        assert f"{method} has no use for groups, batches, blanks and parents" in result.notes[-1]
+        assert_array_equal(result.data, run(holed, method).data)
+
+
+def test_zeros_among_logs_get_a_warning(method):
+    holed = log_table(30)
+    holed[[3, 9], [0, 5]] = 0
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run(holed, method)
+        run(holed, method, zero_is_missing=True)
+    (message,) = (str(warning.message) for warning in caught if "zero_is_missing=True" in str(warning.message))
+    assert "2 zeros, first at feature in row 3" in message

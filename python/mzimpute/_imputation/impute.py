@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -14,7 +16,7 @@ from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, Unwrapped, unwrap
 from mzimpute._data.labels import in_feature_order
 from mzimpute._imputation import remarks
-from mzimpute._imputation.interface import Fill, Method
+from mzimpute._imputation.interface import Fill, Method, Options
 from mzimpute._imputation.prepare import Log, Prepared, prepare
 from mzimpute._imputation.registry import DEFAULT_METHOD, MethodLike, resolve
 from mzimpute._imputation.solve import solve
@@ -149,27 +151,43 @@ def impute_detailed(
         prepared = prepare(
             table, runtime, log=log, assumes_log=entry.assumes_log, zero_is_missing=zero_is_missing, **labels
         )
-        try:
-            fill = solve(entry, prepared.problem, options, prepared.survey)
-            imputed = _core.restore(runtime.part(1, 1).runner, prepared.original, fill.values, prepared.problem.logged)
-        except LineError as error:
-            raise DataError(f"{entry.name}: {table.name(error.axis, error.index)} {error.problem}") from None
-        _require_complete(entry, table, prepared, fill, imputed)
-    _put_back_held(table, prepared, fill, imputed)
-    remarks.on_design(entry, prepared.problem.design, fill)
+        fill = solved(entry, table, prepared, options)
+        result = finished(entry, table, prepared, options, fill, zero_is_missing=zero_is_missing)
     for message in fill.warnings:
         warn(message)
+    return result
+
+
+def solved(method: Method, table: Unwrapped, prepared: Prepared, options: Options) -> Fill:
+    """The fills on the method's scale, with everything that must be said of them."""
+    with _naming_lines(method, table):
+        fill = solve(method, prepared.problem, options, prepared.survey)
+    remarks.on_values(table, prepared, fill)
+    remarks.on_samples(prepared, fill)
+    remarks.on_design(method, prepared.problem.design, fill)
+    return fill
+
+
+def finished(
+    method: Method, table: Unwrapped, prepared: Prepared, options: Options, fill: Fill, *, zero_is_missing: bool
+) -> Imputation[Any]:
+    """Take `fill` back to the user's scale, in place, and into the user's container."""
+    runtime = replace(prepared.problem.runtime, report=None)
+    with _naming_lines(method, table):
+        imputed = _core.restore(runtime.runner, prepared.original, fill.values, prepared.problem.logged)
+    _require_complete(method, table, prepared, fill, imputed)
+    _put_back_held(table, prepared, fill, imputed)
     return Imputation(
         data=table.rebuild(table.oriented(fill.values)),
         imputed=table.oriented(imputed),
         below_limit=None if fill.below_limit is None else table.oriented(fill.below_limit),
         sd=None if fill.sd is None else table.oriented(fill.sd),
-        method=entry.name,
+        method=method.name,
         options={
             **options,
             "log": prepared.problem.logged,
             **fill.options,
-            "seed": int(seed),
+            "seed": int(runtime.seed),
             "zero_is_missing": bool(zero_is_missing),
             "version": _core.__version__,
         },
@@ -181,6 +199,14 @@ def impute_detailed(
     )
 
 
+@contextmanager
+def _naming_lines(method: Method, table: Unwrapped) -> Iterator[None]:
+    try:
+        yield
+    except LineError as error:
+        raise DataError(f"{method.name}: {table.name(error.axis, error.index)} {error.problem}") from None
+
+
 def _put_back_held(table: Unwrapped, prepared: Prepared, fill: Fill, imputed: Mask) -> None:
     """Undo the fills of cells that were gaps only to the method."""
     for held in (table.held, prepared.hidden):
@@ -189,11 +215,6 @@ def _put_back_held(table: Unwrapped, prepared: Prepared, fill: Fill, imputed: Ma
             for extra in (fill.sd, fill.below_limit):
                 if extra is not None:
                     extra[held] = np.nan
-    if prepared.hidden is not None:
-        fill.warnings.append(
-            f"{counted(int(prepared.hidden.sum()), 'value')} of zero or less, first at "
-            f"{table.name_first(prepared.hidden)}, had no log: kept unchanged, and not used for any fill"
-        )
 
 
 def _require_complete(method: Method, table: Unwrapped, prepared: Prepared, fill: Fill, imputed: Mask) -> None:

@@ -27,6 +27,7 @@ class Problem:
         looks_raw: Whether what the user gave looks like raw intensities.
         auto_log: Whether the log was left to us, so that a method that combines others may settle it for each.
         transposed: Whether the user has features in columns, and so gives per-cell options that way.
+        floor: What replaces a fill of zero or less, if the values are positive and may be raw; otherwise None.
     """
 
     values: Floats
@@ -36,6 +37,7 @@ class Problem:
     looks_raw: bool = False
     auto_log: bool = False
     transposed: bool = False
+    floor: float | None = None
 
 
 @dataclass
@@ -102,6 +104,8 @@ class Method:
     # Which empty lines are withheld from it: all, those in the direction of `along`, or none.
     _needs: Literal["both", "along", "nothing"] = field(default="both", repr=False)
     _may_leave_gaps: bool = field(default=False, repr=False)
+    # Whether a fill of zero or less is what was asked for, or is left to the methods inside it.
+    _may_fill_zero: bool = field(default=False, repr=False)
     # A user's function takes keywords that the registry cannot know.
     _takes_any_option: bool = field(default=False, repr=False)
     # The labels of the design that it uses.

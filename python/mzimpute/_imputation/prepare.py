@@ -65,6 +65,8 @@ def prepare(
         survey.looks_raw,
         auto_log=log == "auto",
         transposed=table.features == "columns",
+        # Concentrations of a narrow range look like logs, so only log=False can say that they are.
+        floor=survey.min / 2 if 0 < survey.min < np.inf and (log == "auto" or survey.looks_raw) else None,
     )
     return Prepared(problem, values, survey, hidden)
 

@@ -26,11 +26,7 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
     doubts = limit_doubts(method, problem, options)
     if keep[0].all() and keep[1].all():
         fill = method._fill(problem, options)
-        fill.warnings += doubts
-        fill.labels.update(method._labels)
-        return fill
-
-    if keep[0].any() and keep[1].any():
+    elif keep[0].any() and keep[1].any():
         try:
             fill = _expanded(method._fill(*subset(method, problem, options, keep)), keep)
         except LineError as error:
@@ -38,9 +34,28 @@ def solve(method: Method, problem: Problem, options: Options, survey: Survey | N
         record_whole(fill, options)
     else:
         fill = Fill(problem.values.copy())
-    fill.warnings = [stay_missing([int((~kept).sum()) for kept in keep]), *fill.warnings, *doubts]
+    if not (keep[0].all() and keep[1].all()):
+        fill.warnings.insert(0, stay_missing([int((~kept).sum()) for kept in keep]))
+    fill.warnings += doubts
+    keep_positive(method, problem, fill)
     fill.labels.update(method._labels)
     return fill
+
+
+def keep_positive(method: Method, problem: Problem, fill: Fill) -> None:
+    """Raise fills of zero or less among positive values, and count them."""
+    if problem.floor is None or problem.logged or method._may_fill_zero:
+        return
+    low = fill.values <= 0
+    if low.any() and (low := low & np.isnan(problem.values)).any():
+        fill.values[low] = problem.floor
+        advice = "log=True suits raw values better" + (
+            "" if problem.looks_raw else ", and log=False lets logs be negative"
+        )
+        fill.notes.append(
+            f"{counted(int(low.sum()), 'fill')} of zero or less among positive values became {problem.floor:.3g}, "
+            f"half the smallest value: {advice}"
+        )
 
 
 def limit_doubts(method: Method, problem: Problem, options: Options) -> list[str]:

@@ -21,7 +21,8 @@ from mzimpute._data.table import LabelledMatrix
 from mzimpute._imputation.interface import Learner, Method
 from mzimpute._imputation.prepare import Log, Prepared, prepare
 from mzimpute._imputation.registry import DEFAULT_METHOD, MethodLike, methods, resolve
-from mzimpute._imputation.solve import limit_doubts, lines_to_keep, subset, working_options
+from mzimpute._imputation.remarks import zeros_among_logs
+from mzimpute._imputation.solve import keep_positive, limit_doubts, lines_to_keep, subset, working_options
 from mzimpute._imputation.stored import restore_module_names
 
 # Raise it whenever this class or any `Learner` changes what it stores, or what that means, and migrate
@@ -128,7 +129,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
                 state = _learner(method).learn(known, working)
             except LineError as error:
                 raise _reworded(error, method, table, keep[error.axis]) from None
-        for message in limit_doubts(method, known, working):
+        for message in (*limit_doubts(method, known, working), *zeros_among_logs(table, prepared)):
             warn(message)
         self.log_, self.options_, self.empty_features_ = problem.logged, options, ~keep[0]
         # Plain values only, so that a stored Imputer does not depend on the package's private classes.
@@ -139,6 +140,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             "seed": self.seed,
             "zero_is_missing": self.zero_is_missing,
             "scale": {"looks_raw": problem.looks_raw, "auto_log": problem.auto_log},
+            "floor": problem.floor,
             "columns": keep[0] | (self.empty_features == "keep"),
         }
         if self.empty_features == "keep" and self.empty_features_.any():
@@ -160,7 +162,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         with reporting(self.progress, method.name) as report:
             runtime = Runtime(learnt["seed"], self.threads, report)
             prepared = _prepare(table, runtime, self.log_, method, learnt["zero_is_missing"])
-            problem = replace(prepared.problem, values=prepared.problem.values[known], **learnt["scale"])
+            scale = {**learnt["scale"], "floor": learnt.get("floor")}  # 0.1.0 stored none
+            problem = replace(prepared.problem, values=prepared.problem.values[known], **scale)
             filled = prepared.original.copy()
             if np.isnan(problem.values).any():
                 try:
@@ -168,6 +171,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
                 except LineError as error:
                     lines = known if error.axis == 0 else np.ones(filled.shape[1], bool)
                     raise _reworded(error, method, table, lines) from None
+                keep_positive(method, problem, fill)
                 filled[known] = fill.values
                 _core.restore(runtime.part(1, 1).runner, prepared.original, filled, self.log_)
                 left = ~np.isfinite(filled) & known[:, None]

@@ -32,6 +32,7 @@ def from_function(
         assumes_log=assumes_log,
         _needs="nothing",
         _may_leave_gaps=True,
+        _may_fill_zero=True,
         _takes_any_option=True,
     )
 

@@ -12,7 +12,7 @@ from mzimpute._base.errors import LineError, OptionError
 from mzimpute._base.options import Option
 from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem
 from mzimpute._imputation.methods.sides import Side, fill_side, logged, narrow_sides, wants_log
-from mzimpute._imputation.solve import working_options
+from mzimpute._imputation.solve import keep_positive, working_options
 
 if TYPE_CHECKING:
     from mzimpute._imputation.classify import Verdict
@@ -97,6 +97,7 @@ def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
         if wanted.any():
             part = _stage(logged(problem) if side.takes_log(problem) else problem, place)
             fill = _learner_of(side).apply(state[key]["state"], part, state[key]["options"])
+            keep_positive(side.method, part, fill)
             values = fill.values[wanted]
             with np.errstate(over="ignore"):  # infinity is refused later, with its place
                 result.values[wanted] = np.exp2(values) if side.takes_log(problem) else values
@@ -122,6 +123,7 @@ METHODS: tuple[Method, ...] = (
         # As in `mixed`, each side settles the log for itself.
         assumes_log=False,
         _may_leave_gaps=True,
+        _may_fill_zero=True,
         _learner=Learner(_learn, _apply),
         _narrow=partial(narrow_sides, _SIDES),
     ),

@@ -141,6 +141,7 @@ METHODS: tuple[Method, ...] = (
         assumes_log=False,
         _needs="nothing",
         _may_leave_gaps=True,
+        _may_fill_zero=True,
         _narrow=_narrow,
     ),
 )

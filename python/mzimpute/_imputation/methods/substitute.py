@@ -73,7 +73,7 @@ def _plain(name: str, summary: str, mechanism: Mechanism, fill: Filler, *options
     method = Method(
         name, summary, mechanism, fill, options=options, assumes_log=False, _needs=needs, _learner=value_learner(fill)
     )
-    return replace(method, **more)
+    return replace(method, _may_fill_zero=True, **more)
 
 
 QUANTILE = Option("q", float, 0.01, "The quantile that stands for the detection limit.", minimum=0, maximum=1)
