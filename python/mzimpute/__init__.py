@@ -16,6 +16,7 @@ from mzimpute._core import __version__
 
 if _typing.TYPE_CHECKING:
     from mzimpute import kernels, metrics, plot, simulate
+    from mzimpute._analysis.differential import differential
     from mzimpute._analysis.evaluation import Evaluation, evaluate
     from mzimpute._analysis.filter import filter_features
     from mzimpute._base.options import Option
@@ -44,6 +45,7 @@ __all__ = [
     "Table",
     "__version__",
     "classify_missing",
+    "differential",
     "evaluate",
     "filter_features",
     "impute",
@@ -68,6 +70,7 @@ _LAZY = {
     "Option": "_base.options",
     "Table": "_files.table",
     "classify_missing": "_imputation.classify",
+    "differential": "_analysis.differential",
     "evaluate": "_analysis.evaluation",
     "filter_features": "_analysis.filter",
     "impute": "_imputation.impute",

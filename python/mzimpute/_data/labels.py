@@ -33,12 +33,15 @@ def is_missing(label: Any) -> bool:
     return label is None or type(label).__name__ == "NAType" or bool(label != label or label == "")
 
 
+def words(text: str) -> set[str]:
+    """The words of a label in lower case, however they are joined: "ProcessBlank_2" has "process" and "blank"."""
+    return {word.lower() for word in re.findall(r"[A-Z]{2,}s(?![a-z])|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)}
+
+
 def says_blank(label: Any) -> bool:
     """Whether a group or sample type names blanks: "Blank", "solvent blank", "ProcessBlank_2"."""
-    if not isinstance(label, str):
-        return False
-    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", label)}
-    return not words.isdisjoint(("blank", "blanks")) and words.isdisjoint(_HOLDS_MATERIAL)
+    found = words(label) if isinstance(label, str) else set()
+    return not found.isdisjoint(("blank", "blanks")) and found.isdisjoint(_HOLDS_MATERIAL)
 
 
 def in_table_order(name: str, labels: Any, table: Unwrapped, axis: int) -> Any:

@@ -27,6 +27,8 @@ pub mod substitute;
 
 // These serve the Python package, and may change in any release.
 #[doc(hidden)]
+pub mod differential;
+#[doc(hidden)]
 pub mod metrics;
 #[doc(hidden)]
 pub mod missingness;

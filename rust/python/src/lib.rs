@@ -17,6 +17,7 @@ macro_rules! register {
 mod adaptive;
 mod censored;
 mod convert;
+mod differential;
 mod forest;
 mod knn;
 mod latent;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     adaptive::register(module)?;
     censored::register(module)?;
+    differential::register(module)?;
     forest::register(module)?;
     knn::register(module)?;
     latent::register(module)?;

@@ -1,0 +1,165 @@
+"""`differential` agrees with limma on complete tables, is honest with gaps, and names what it cannot answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from polars.testing import assert_frame_equal
+from scipy import stats
+from studies import study
+
+import mzimpute as mz
+from mzimpute._analysis.differential import compare
+from support import REFERENCE, reference
+
+STATISTICS = ["log2_ratio", "se", "df", "p", "q"]
+SHEET = pl.read_csv(REFERENCE / "limma" / "samples.csv")
+COMPLETE = reference("limma", "input")
+VALUES, _, LABELS = study(4, 0, features=300)
+GROUPS = LABELS["groups"]
+TABLE = mz.Table(VALUES, [f"F{row}" for row in range(300)], [f"S{column}" for column in range(8)], GROUPS)
+AB = ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "samples", "batches", "covariates"),
+    [
+        ("two_groups", COMPLETE, [0, 1, 2, 4, 5, 6], False, []),
+        ("three_groups", COMPLETE, range(12), False, []),
+        ("batch_and_age", COMPLETE, range(12), True, ["age"]),
+        ("paired", COMPLETE, range(8), False, ["subject"]),
+        ("few_features", COMPLETE[:20], range(12), False, []),
+        ("equal_variances", reference("limma", "even"), range(12), False, []),
+    ],
+)
+def test_a_complete_table_gets_limmas_answer(name, values, samples, batches, covariates):
+    sheet = SHEET[list(samples)]
+    labels = {"groups": sheet["group"], "batches": batches and sheet["batch"], "covariates": sheet.select(covariates)}
+    frame = mz.differential(values[:, samples], contrast=("b", "a"), **labels)
+    assert_allclose(frame.select(STATISTICS).to_numpy(), reference("limma", name), rtol=1e-8, atol=1e-13)
+
+
+def test_every_feature_keeps_its_row():
+    values = VALUES.copy()
+    values[:3] = np.nan
+    values[1, 0], values[2, :4] = 25, [25.1, 25.3, 24.9, 25.0]
+    frame = mz.differential(replace(TABLE, values=values), AB)
+    assert frame.columns == ["feature", *STATISTICS, "observed_a", "observed_b"]
+    assert frame["feature"].to_list() == TABLE.feature_ids
+    assert frame.rows()[:2] == [("F0", *[None] * 5, 0, 0), ("F1", *[None] * 5, 1, 0)]
+    one_sided = frame.row(2, named=True)
+    assert one_sided["log2_ratio"] > 2
+    assert one_sided["p"] < 0.05
+    assert one_sided["se"] > frame.filter(observed_a=4, observed_b=4)["se"].quantile(0.9)
+    tested = frame.drop_nulls()
+    assert_allclose(tested["p"], 2 * stats.t.sf((tested["log2_ratio"] / tested["se"]).abs(), tested["df"]), rtol=1e-8)
+    assert_allclose(tested["q"], stats.false_discovery_control(tested["p"]))
+    assert_array_equal(frame["observed_b"], np.isfinite(values[:, 4:]).sum(axis=1))
+
+
+def test_the_answer_is_the_same_however_it_is_asked_for():
+    expected = mz.differential(VALUES, AB, groups=GROUPS, threads=1)
+    assert expected["feature"].to_list() == list(range(300))
+    assert_frame_equal(mz.differential(VALUES, AB, groups=GROUPS, threads=3, seed=5), expected, check_exact=True)
+    assert_frame_equal(mz.differential(VALUES.T, (1, "2"), groups=[1] * 4 + [2] * 4, features="columns"), expected)
+    assert_frame_equal(mz.differential(np.nan_to_num(2**VALUES), AB, groups=GROUPS, zero_is_missing=True), expected)
+    reverse = mz.differential(VALUES, ("b", "a"), groups=GROUPS)
+    assert_frame_equal(reverse.select(-pl.col("log2_ratio"), "se", "p"), expected.select("log2_ratio", "se", "p"))
+
+
+def test_the_fills_behind_it_are_those_of_impute():
+    raw = 2 ** VALUES[np.isfinite(VALUES).any(axis=1)]
+    behind, alone = compare(raw, AB, groups=GROUPS).imputation, mz.impute_detailed(raw, groups=GROUPS)
+    assert_array_equal(behind.data, alone.data)
+    assert_array_equal(behind.imputed, alone.imputed)
+    assert behind.options == alone.options
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"groups": [*SHEET["group"], "Blank", "Blank"]},
+        {"groups": [*SHEET["group"], "a", "b"], "blanks": [12, 13]},
+        {"groups": [*SHEET["group"], "QC", "QC"]},
+        {"groups": [*SHEET["group"], None, ""]},
+    ],
+)
+def test_blanks_pools_and_samples_without_a_group_stay_out(labels):
+    values = np.column_stack([COMPLETE, COMPLETE[:, :2] - 5])
+    frame = mz.differential(values, ("b", "a"), **labels)
+    assert_allclose(frame.select(STATISTICS).to_numpy(), reference("limma", "three_groups"), rtol=1e-8, atol=1e-13)
+    assert set(frame["observed_a"]) == {4}
+
+
+def test_pools_stay_in_where_they_link_the_batches():
+    labels = {"groups": [*"aaa", "pool", *"bbb", "pool"], "batches": list("xxxxyyyy")}
+    ratio = mz.differential(COMPLETE[:, :8], AB, **labels)["log2_ratio"]
+    over_pool = [COMPLETE[:, start : start + 3].mean(axis=1) - COMPLETE[:, start + 3] for start in (0, 4)]
+    assert_allclose(ratio, over_pool[0] - over_pool[1], atol=1e-12)
+
+
+def test_covariates_in_every_form():
+    subjects, ages = list("pqrssrqp"), [30, 41, 52, 63, 35, 61, 47, 29]
+    sheet = pd.DataFrame({"who": subjects, "age": ages}, TABLE.sample_ids)
+    expected = mz.differential(TABLE, AB, covariates={"who": subjects, "age": ages})
+    numbers = [1, 2, 3, 4, 4, 3, 2, 1]
+    for covariates in (
+        sheet[::-1],
+        sheet[::-1].reset_index(),
+        pl.DataFrame({"run": TABLE.sample_ids, "who": subjects, "age": ages}).reverse(),
+        sheet.to_dict(),
+        {"Patient ID": numbers, "age": np.array(ages) * 1e-9 + 1},
+        {"who": pd.Series(numbers, dtype="category"), "age": ages, "same": [1] * 8, "again": subjects},
+    ):
+        assert_frame_equal(mz.differential(TABLE, AB, covariates=covariates), expected, abs_tol=1e-5)
+    with pytest.warns(mz.ImputationWarning, match="'who' has the same whole numbers .* pass them as text"):
+        mz.differential(TABLE, AB, covariates={"who": numbers})
+    with pytest.warns(mz.ImputationWarning, match="no value of the covariate 'age': sample 'S7'"):
+        assert mz.differential(TABLE, AB, covariates={"age": [*ages[:7], None]})["observed_b"].max() == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "words"),
+    [
+        ({"contrast": ("a", "B")}, mz.OptionError, "unknown group 'B'. Did you mean 'b'"),
+        ({"contrast": "ab"}, mz.OptionError, "must name two groups"),
+        ({"contrast": ("a", "a")}, mz.OptionError, "two different groups"),
+        ({"groups": False}, mz.OptionError, "needs groups"),
+        ({"groups": list("abcdefgh")}, mz.DataError, "no replicates .* each group has one sample"),
+        ({"covariates": {"who": list("pqrsptuv")}}, mz.DataError, "no replicates .* 'who' use up every sample"),
+        ({"batches": list("xxyyzzzz")}, mz.DataError, "confounded with the batches: the group 'a' coincides with"),
+        ({"covariates": {"age": range(8), "sex": list("ffffmmmm")}}, mz.DataError, "with the covariate 'sex'\\."),
+        ({"covariates": {"dose": [0.1] * 4 + [0.7] * 4}}, mz.DataError, "confounded with the covariate 'dose'"),
+        ({"covariates": {"u": [1, 1] + [0] * 6, "v": [0, 0, 1, 1] + [0] * 4}}, mz.DataError, "'v' together"),
+        ({"blanks": ["S0", "S1", "S2", "S3"]}, mz.DataError, "the group 'a' holds only blanks"),
+        ({"covariates": [1] * 8}, mz.OptionError, "a frame, or a mapping"),
+        ({"covariates": {"age": [1, 2]}}, mz.OptionError, "'age' has 2 labels, but the table has 8 samples"),
+        ({"covariates": {"age": [*range(7), "n/a"]}}, mz.OptionError, "mixes numbers such as 0 with labels"),
+        ({"covariates": {"age": [*range(7), np.inf]}}, mz.OptionError, "infinite for sample 'S7'"),
+        ({"data": np.ones((5, 8)), "groups": GROUPS}, mz.DataError, "no feature has measured replicates that differ"),
+    ],
+)
+def test_what_cannot_be_answered_names_the_cause(arguments, error, words):
+    with pytest.raises(error, match=words):
+        mz.differential(**{"data": TABLE, "contrast": AB, **arguments})
+
+
+def test_a_table_that_is_not_normalised_or_not_logged_gets_a_warning():
+    with pytest.warns(
+        mz.ImputationWarning, match=r"medians differ widely: that of sample 'S2' lies (0.9|1.0|1.1) log2"
+    ):
+        mz.differential(replace(TABLE, values=VALUES + (np.arange(8) == 2)), AB)
+    mz.differential(VALUES + 2 * (np.arange(8) % 2), AB, groups=GROUPS, batches=[0, 1] * 4)
+    with pytest.warns(mz.ImputationWarning, match="look like raw intensities"):
+        mz.differential(2**COMPLETE, AB, groups=SHEET["group"], log=False)
+
+
+@pytest.mark.parametrize("features", [1, 2, 3, 7])
+def test_a_few_features_are_enough(features):
+    frame = mz.differential(COMPLETE[:features, :8], AB, groups=GROUPS)
+    assert frame["p"].is_between(0, 1).all(ignore_nulls=False)
+    if features == 1:
+        assert_allclose(frame["p"], stats.ttest_ind(COMPLETE[0, :4], COMPLETE[0, 4:8]).pvalue)
