@@ -14,13 +14,15 @@ from mzimpute._analysis.evaluation import contenders, execution
 from mzimpute._analysis.evaluation.results import Evaluation, rank, recommend, tidy
 from mzimpute._analysis.evaluation.scenarios import MOST_LEVEL, SCENARIOS, Pattern
 from mzimpute._analysis.evaluation.task import MEASURES, NEED_GROUPS, Outcome, Study, Task
-from mzimpute._base.errors import DataError, OptionError, counted, unknown
+from mzimpute._base.arrays import Mask
+from mzimpute._base.errors import DataError, OptionError, counted, listed, unknown, warn
 from mzimpute._base.runtime import Progress, Runtime, reporting, reserve
 from mzimpute._data.containers import Features, unwrap
 from mzimpute._imputation.arguments import integer, number
 from mzimpute._imputation.interface import Problem
 from mzimpute._imputation.prepare import Log, prepare
 from mzimpute._imputation.registry import resolve
+from mzimpute._imputation.remarks import zeros_among_logs
 from mzimpute._imputation.solve import solve
 
 __all__ = ["Evaluation", "evaluate"]
@@ -70,7 +72,7 @@ def evaluate(
         measure: What to rank by: "rmse", "nrmse", "standardized_nrmse", "sum_of_ranks" or "pca_procrustes", and
             with groups also "pls_procrustes", "log_p_correlation" or "mlci".
         groups: As in `impute`. They add the last three measures.
-        batches, blanks, parents: As in `impute`. The methods get them, and the groups.
+        batches, blanks, parents: As in `impute`. The methods get them, and the groups. Blanks are not scored.
         threads: The threads of all tasks together; by default one per core.
         scheduler: The address of a running Dask scheduler, or a Dask client. The results are the same without.
         features, layer, log, zero_is_missing, seed, progress: As in `impute`.
@@ -91,16 +93,19 @@ def evaluate(
             table, runtime.part(0, 0), log=log, assumes_log=True, zero_is_missing=zero_is_missing, **labels
         )
         whole, original, survey = prepared.problem, prepared.original, prepared.survey
-        if survey.per_feature.max() < 3:
+        material = whole.design.material(original.shape[1])
+        observed = survey.per_feature if material.all() else (~np.isnan(original[:, material])).sum(axis=1)
+        if observed.max() < 3:
             raise DataError("no feature has 3 values, so none can be hidden and recovered")
-        keep = survey.per_feature > 0, survey.per_sample > 0
+        keep = observed > 0, survey.per_sample > 0
         problem = replace(whole, values=whole.values[np.ix_(*keep)], design=whole.design.cut(*keep))
-        grouped = bool(scoring.testable_groups(problem.design.groups))
+        scored = problem.design.material(problem.values.shape[1])
+        grouped = bool(scoring.testable_groups(problem.design.cut(samples=scored).groups))
         if measure in NEED_GROUPS and not grouped:
             raise OptionError(f"the measure {measure!r} needs groups, at least two of them with two or more samples")
         entries = contenders.defaults(problem) if methods is None else methods
         field = contenders.contenders(entries, table, replace(whole, values=original), log, keep)
-        scenarios, levels = _grid(scenarios, levels, problem)
+        scenarios, levels = _grid(scenarios, levels, np.isnan(problem.values)[:, scored])
         reserve(len(scenarios) * len(levels) * repeats * len(field) * (2e3 + 8 * len(original)), "this grid")
         tasks = [
             Task(scenario, level, repeat, contender)
@@ -111,7 +116,7 @@ def evaluate(
         ]
         with execution.connected(scheduler) as client:
             start = 0.05 if "own" in scenarios else 0.0
-            pattern = _pattern(replace(problem, runtime=runtime.part(0, start))) if start else None
+            pattern = _pattern(replace(problem, runtime=runtime.part(0, start)), scored) if start else None
             study = Study(original[np.ix_(*keep)], problem.logged, problem.design, pattern, field, int(seed))
             if client is None:
                 outcomes = execution.run_locally(study, tasks, runtime.part(start, 1))
@@ -121,7 +126,10 @@ def evaluate(
     names = [contender.name for contender in field]
     results = tidy(names, tasks, outcomes, [name for name in MEASURES if grouped or name not in NEED_GROUPS])
     ranking = rank(results, measure)
-    notes = _notes_on_design(study, scenarios, levels)
+    notes = [*_notes_on_design(study, scenarios, levels), *_notes_on_labels(study, names, outcomes)]
+    for message in zeros_among_logs(table, prepared):
+        warn(message)
+        notes.append(f"{message[0].upper()}{message[1:]}.")
     if problem.values.shape != whole.values.shape:
         empty = [counted(int((~kept).sum()), noun) for kept, noun in zip(keep, ("feature", "sample"), strict=True)]
         notes.append(f"Left out for having no value: {' and '.join(empty)}.")
@@ -140,13 +148,13 @@ def evaluate(
     )
 
 
-def _grid(scenarios: Any, levels: Any, problem: Problem) -> tuple[list[str], list[float]]:
-    gaps = int(np.isnan(problem.values).sum())
+def _grid(scenarios: Any, levels: Any, missing: Mask) -> tuple[list[str], list[float]]:
+    gaps = int(missing.sum())
     has_pattern = gaps >= _LEAST_GAPS
     if scenarios is None:
         scenarios = SCENARIOS[:1] if has_pattern else SCENARIOS[1:]
     if levels is None:
-        levels = round(float(np.clip(gaps / problem.values.size, *_OWN_LEVELS)), 2) if has_pattern else _PLAIN_LEVEL
+        levels = round(float(np.clip(gaps / missing.size, *_OWN_LEVELS)), 2) if has_pattern else _PLAIN_LEVEL
     scenarios = _listed("scenarios", scenarios)
     for scenario in scenarios:
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
@@ -167,12 +175,13 @@ def _listed(name: str, given: Any) -> list[Any]:
     return items
 
 
-def _pattern(problem: Problem) -> Pattern:
+def _pattern(problem: Problem, scored: Mask) -> Pattern:
     """`adaptive` tells which gaps lie below a limit. Its fills are not used."""
     method, options = resolve("adaptive", {})
     below_limit = solve(method, problem, options).below_limit
     assert below_limit is not None
-    return Pattern.of(problem.values, below_limit)
+    values, below_limit = (matrix.compress(scored, axis=1) for matrix in (problem.values, below_limit))
+    return Pattern.of(values, below_limit, problem.design.cut(samples=scored).batches)
 
 
 def _notes_on_design(study: Study, scenarios: list[str], levels: list[float]) -> list[str]:
@@ -180,16 +189,38 @@ def _notes_on_design(study: Study, scenarios: list[str], levels: list[float]) ->
     shares = ", ".join(f"{100 * level:.3g}%" for level in levels)
     notes = [f"Hid {shares} of the observed values ({', '.join(scenarios)}), and measured errors on {scale}."]
     if study.pattern is not None:
+        censored, blocks = study.pattern.censored, study.pattern.blocks
+        censored += 0 if blocks is None else blocks.share * (blocks.censored - censored)
         notes.append(
-            f"'own' imitates this table's gaps, of which about {study.pattern.censored:.0%} look censored and the "
+            f"'own' imitates this table's gaps, of which about {censored:.0%} look censored and the "
             "rest random. That split is adaptive's estimate, which may favour it; the other scenarios do not use it."
         )
+        if blocks is not None:
+            advice = " If those are plexes or plates, pass them as batches." if study.design.batches is None else ""
+            notes.append(
+                f"{blocks.share:.0%} of the gaps span a whole block of samples, of which there "
+                f"{'is' if len(blocks.members) == 1 else 'are'} {len(blocks.members)}. 'own' hides some too.{advice}"
+            )
     if np.isnan(study.values).any():
         notes.append(
             "This shows how well each method recovers values that were measured. It cannot show the error in the "
             "real gaps: those may lie further below the limit, or the compound may be absent."
         )
     notes.append("The intervals cover the choice of hidden cells in this table, not new samples.")
+    return notes
+
+
+def _notes_on_labels(study: Study, names: list[str], outcomes: list[Outcome]) -> list[str]:
+    design, notes = study.design, []
+    if design.blanks is not None:
+        notes.append(f"Blanks are neither hidden nor scored: {design.name_samples(np.flatnonzero(design.blanks))}.")
+    unused: dict[tuple[str, ...], list[str]] = {}
+    for place, name in enumerate(names):
+        if used := [run.labels for run in outcomes[place :: len(names)] if not run.error]:
+            unused.setdefault(tuple(label for label in design.explicit if label not in used[0]), []).append(name)
+    for labels, methods in unused.items():
+        if labels:
+            notes.append(f"The fills of {listed(methods, len(methods))} make no use of {listed(labels)}.")
     return notes
 
 

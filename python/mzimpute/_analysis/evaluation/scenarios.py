@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mzimpute._analysis.evaluation.blocks import Blocks
 from mzimpute._analysis.scoring import moments
 from mzimpute._base.arrays import Floats, Mask
+from mzimpute._data.design import Codes
 from mzimpute._imputation import masking
 from mzimpute._imputation.masking import CENSORED, KEPT, RANDOM, Fates, Generator
 
@@ -25,6 +27,7 @@ class Pattern:
     """What a table's own gaps look like.
 
     Attributes:
+        blocks: The gaps that span whole blocks of samples, if there are such. All else describes the other gaps.
         censored: The share of the gaps that lie below a limit.
         shared: How far that limit is one for the whole table, from 0 to 1: the part of the variance of the
             features' censored shares that their mean intensity explains.
@@ -32,6 +35,7 @@ class Pattern:
         per_feature, per_sample: The rates of random loss.
     """
 
+    blocks: Blocks | None
     censored: float
     shared: float
     depth: Floats
@@ -39,11 +43,12 @@ class Pattern:
     per_sample: Floats
 
     @classmethod
-    def of(cls, values: Floats, below_limit: Floats) -> Pattern:
+    def of(cls, values: Floats, below_limit: Floats, batches: Codes | None) -> Pattern:
         """From a table with gaps, and the probability that each was censored."""
         from scipy.optimize import isotonic_regression
 
-        gaps = np.isnan(values)
+        blocks = Blocks.of(values, below_limit, batches)
+        gaps = np.isnan(values) if blocks is None else np.isnan(values) & ~blocks.gaps
         censored = np.where(gaps, np.nan_to_num(below_limit), 0)
         depth = censored.mean(axis=1)
         by_mean = depth[np.argsort(moments(values)[1], kind="stable")]
@@ -51,7 +56,7 @@ class Pattern:
         shared = min(1.0, explained / depth.var()) if depth.var() > 0 else 0.0
         # One gap's worth of prior, so that no line is exempt.
         rates = [((gaps - censored).sum(axis=axis) + 1) / gaps.shape[axis] for axis in (1, 0)]
-        return cls(float(censored.sum() / gaps.sum()), float(shared), depth, *rates)
+        return cls(blocks, float(censored.sum() / max(gaps.sum(), 1)), float(shared), depth, *rates)
 
 
 def hide(values: Floats, scenario: str, level: float, pattern: Pattern | None, rng: Generator) -> Fates:
@@ -94,8 +99,18 @@ def _spare(values: Floats, fates: Fates) -> Fates:
 
 
 def _imitate(values: Floats, level: float, pattern: Pattern, rng: Generator) -> Fates:
-    """Raise the table's limit, copy features' own limits to others, and lose the rest at random."""
+    """Hide whole blocks as the table lacks them, and then single cells."""
     cells = masking.count(values, level)
+    if pattern.blocks is None:
+        return _imitate_cells(values, cells, pattern, rng)
+    in_blocks = round(pattern.blocks.share * cells)
+    fates = pattern.blocks.hide(values, in_blocks, rng)
+    others = _imitate_cells(np.where(fates == KEPT, values, np.nan), cells - in_blocks, pattern, rng)
+    return np.where(fates == KEPT, _spare(np.where(fates == KEPT, values, np.nan), others), fates)
+
+
+def _imitate_cells(values: Floats, cells: int, pattern: Pattern, rng: Generator) -> Fates:
+    """Raise the table's limit, copy features' own limits to others, and lose the rest at random."""
     censored = round(pattern.censored * cells)
     fates = _copy_limits(values, round((1 - pattern.shared) * censored), pattern.depth, rng)
     # The less intensity explains, the softer the limit.

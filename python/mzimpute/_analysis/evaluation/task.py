@@ -66,6 +66,15 @@ class Study:
     contenders: tuple[Contender, ...]
     seed: int
 
+    def without_blanks(self, values: Floats) -> Floats:
+        """The samples that are hidden and scored. The methods also see the blanks."""
+        return values if self.design.blanks is None else values.compress(~self.design.blanks, axis=1)
+
+    @property
+    def groups(self) -> scoring.Codes | None:
+        """The groups of those samples."""
+        return self.design.cut(samples=self.design.material(self.values.shape[1])).groups
+
 
 class Task(NamedTuple):
     scenario: str
@@ -89,6 +98,7 @@ class Outcome:
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    labels: set[str] = field(default_factory=set)
 
 
 class Cancelled(BaseException):
@@ -96,7 +106,10 @@ class Cancelled(BaseException):
 
 
 class _Case(NamedTuple):
-    """The values of a case on the user's scale and on that of the errors, and what was hidden."""
+    """The values of a case on the user's scale and on that of the errors, and what was hidden.
+
+    Only `values` holds the blanks.
+    """
 
     values: Floats
     truth: Floats
@@ -112,12 +125,12 @@ def perform(study: Study, task: Task, threads: int = 1, report: Report | None = 
     runtime = Runtime(int(rng.integers(2**31)), threads, report)
     try:
         case = _case(study, task, rng)
-        outcome.hidden = float(case.hidden.sum() / (~np.isnan(case.values)).sum())
+        outcome.hidden = float(case.hidden.sum() / (~np.isnan(case.truth)).sum())
         start = time.perf_counter()
         fill, logged = _fill(study, study.contenders[task.contender], case, runtime)
-        outcome.seconds, outcome.notes = time.perf_counter() - start, fill.warnings
+        outcome.seconds, outcome.notes, outcome.labels = time.perf_counter() - start, fill.warnings, fill.labels
         filled = _comparable(study, case, fill.values, logged, outcome.notes)
-        scorer = _Scorer(case, study.design.groups, runtime.part(1, 1))
+        scorer = _Scorer(case, study.groups, runtime.part(1, 1))
         outcome.score = scorer.score(filled)
         if "parents" in fill.details:
             mcar, mnar = (_comparable(study, case, values, logged, []) for values in fill.details["parents"])
@@ -132,7 +145,7 @@ def perform(study: Study, task: Task, threads: int = 1, report: Report | None = 
 
 
 def _case(study: Study, task: Task, rng: np.random.Generator) -> _Case:
-    truth = np.log2(study.values) if study.logged else study.values
+    truth = study.without_blanks(np.log2(study.values) if study.logged else study.values)
     fates = hide(truth, task.scenario, task.level, study.pattern, rng)
     kept = features_to_keep(truth, task.scenario, fates)
     # A sample that lost everything could not be filled by most methods.
@@ -152,7 +165,9 @@ def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> 
     if not case.kept.all():
         keep = case.kept, np.ones(case.values.shape[1], bool)
         options = {**options, **narrowed(method, replace(contender.scale, values=study.values), options, keep)}
-    holed, logged = np.where(case.hidden, np.nan, case.values), contender.scale.logged
+    hidden = np.zeros(case.values.shape, bool)
+    hidden[:, study.design.material(hidden.shape[1])] = case.hidden
+    holed, logged = np.where(hidden, np.nan, case.values), contender.scale.logged
     design = study.design.cut(case.kept)
     problem = replace(contender.scale, values=np.log2(holed) if logged else holed, runtime=runtime, design=design)
     return solve(method, problem, options), logged
@@ -160,7 +175,7 @@ def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> 
 
 def _comparable(study: Study, case: _Case, filled: Floats, logged: bool, notes: list[str]) -> Floats:
     """The truth, with a method's fills in the hidden cells."""
-    fills = filled[case.hidden]
+    fills = study.without_blanks(filled)[case.hidden]
     if logged and not study.logged:
         with np.errstate(over="ignore"):
             fills = np.exp2(fills)
