@@ -1,6 +1,6 @@
 """`rf` beside scikit-learn's and ranger's forests, and its accuracy beside R's missForest.
 
-`--large` times 1,200 x 1,100 in full and the real matrices instead, which takes some minutes.
+`--schedules` compares the accuracy of the two schedules instead. bench_real_tables.py has the whole runs.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +23,8 @@ import mzimpute as mz
 from harness import THREADS, best_time, block_table, real_data, result, section
 
 Floats = NDArray[np.float64]
-# Takes the start of the first round, its gaps and the variables to visit. Gives the table and the seconds.
-Rival = Callable[[Floats, NDArray[np.bool_], NDArray[np.intp]], "tuple[Floats, float] | None"]
+# Takes the start of a round, its gaps, the variables to visit and a seed. Gives the table and the seconds.
+Rival = Callable[[Floats, NDArray[np.bool_], NDArray[np.intp], int], "tuple[Floats, float] | None"]
 
 RANGER = """
 arguments <- commandArgs(TRUE)
@@ -34,16 +34,17 @@ read <- function(name) matrix(readBin(file.path(arguments[1], name), "double", p
 x <- read("start"); gaps <- read("gaps") > 0
 colnames(x) <- paste0("v", seq_len(ncol(x)))
 invisible(ranger::ranger(x = x[1:9, -1], y = x[1:9, 1], num.trees = 1))
-seconds <- system.time(for (v in numbers[-(1:3)]) {
+seconds <- system.time(for (v in numbers[-(1:4)]) {
   forest <- ranger::ranger(x = x[!gaps[, v], -v], y = x[!gaps[, v], v], num.trees = 100, mtry = floor(sqrt(ncol(x))),
-                           min.node.size = 1, num.threads = numbers[1], seed = v, verbose = FALSE)
+                           min.node.size = 1, num.threads = numbers[1], seed = numbers[4] * ncol(x) + v,
+                           verbose = FALSE)
   x[gaps[, v], v] <- predict(forest, x[gaps[, v], -v, drop = FALSE], num.threads = numbers[1])$predictions
 })[["elapsed"]]
 writeBin(c(x, seconds), file.path(arguments[1], "filled"))
 """
 
 
-def ranger(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp]) -> tuple[Floats, float] | None:
+def ranger(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp], seed: int) -> tuple[Floats, float] | None:
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as name:
@@ -51,7 +52,7 @@ def ranger(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp]) -> 
         (folder / "loop.R").write_text(RANGER)
         start.tofile(folder / "start")
         gaps.astype(float).tofile(folder / "gaps")
-        numbers = map(str, [THREADS, *start.shape[::-1], *(visits + 1)])
+        numbers = map(str, [THREADS, *start.shape[::-1], seed, *(visits + 1)])
         done = subprocess.run(["Rscript", folder / "loop.R", folder, *numbers], check=False)
         if done.returncode == 3:
             return None
@@ -60,11 +61,12 @@ def ranger(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp]) -> 
     return answer[:-1].reshape(start.shape), answer[-1]
 
 
-def scikit_learn(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp]) -> tuple[Floats, float]:
+def scikit_learn(start: Floats, gaps: NDArray[np.bool_], visits: NDArray[np.intp], seed: int) -> tuple[Floats, float]:
     table, began = start.copy(), time.perf_counter()
     for variable in visits:
         others, wanted = np.delete(table, variable, axis=0).T, gaps[variable]
-        forest = RandomForestRegressor(max_features=int(len(table) ** 0.5), n_jobs=THREADS, random_state=int(variable))
+        state = seed * len(table) + int(variable)
+        forest = RandomForestRegressor(max_features=int(len(table) ** 0.5), n_jobs=THREADS, random_state=state)
         table[variable, wanted] = forest.fit(others[~wanted], table[variable, ~wanted]).predict(others[wanted])
     return table, time.perf_counter() - began
 
@@ -84,33 +86,25 @@ def per_forest(features: int, samples: int, along: str, forests: int, targets: t
     given = np.where(gaps, np.nan, start)
 
     def ours() -> Floats:
-        return mz.impute(given, "rf", along="features", max_rounds=1, log=False, threads=THREADS)
+        return mz.impute(given, "rf", along="features", max_rounds=1, schedule="missforest", log=False, threads=THREADS)
 
     case, seconds = f"`rf` along {along}, {features:,} x {samples:,}", best_time(ours, 3)
-    error = rms((ours() - truth)[gaps])
+    own_error = rms((ours() - truth)[gaps])
     rivals: dict[str, Rival] = {"scikit-learn": scikit_learn, "ranger": ranger}
     for (name, rival), target in zip(rivals.items(), targets, strict=True):
-        answer = rival(start, gaps, visits)
+        answer = rival(start, gaps, visits, 0)
         if answer is None:
             result(f"{case}, beside {name}", "not installed")
             continue
-        ratio, errors = answer[1] / seconds, error / rms((answer[0] - truth)[gaps])
+        ratio, errors = answer[1] / seconds, own_error / rms((answer[0] - truth)[gaps])
         times = f"{1000 * seconds / forests:.1f} ms against {1000 * answer[1] / forests:.0f} ms"
         met = abs(errors - 1) < 0.03 and ratio >= (target or 0)
         wanted = f"{f'{target} x, ' if target else ''}RMSE within 3%"
         result(f"{case}, per forest beside {name}", f"{ratio:.1f} x ({times}); RMSE {errors:.3f} x", wanted, met)
 
 
-def whole_run(case: str, table: Floats, along: str, target: float | None = None) -> None:
-    began = time.perf_counter()
-    filled = mz.impute_detailed(table, "rf", along=along, threads=THREADS)
-    seconds = time.perf_counter() - began
-    measured = f"{seconds:.2f} s, round {filled.details['rounds']} kept"
-    wanted, met = (f"{target:g} s", seconds <= target) if target else ("", None)
-    result(f"`rf` along {along}, {case}, in all", measured, wanted, met)
-
-
-def accuracy() -> None:
+def accuracy_cases() -> Iterator[tuple[Floats, Floats, dict[str, float]]]:
+    """Each case's truth, its table with gaps, and the RMSE of the R originals."""
     folder = real_data("accuracy")
     if folder is None:
         return
@@ -118,38 +112,46 @@ def accuracy() -> None:
     scenarios = importlib.import_module("scenarios")
     with open(folder / "peers.csv") as file:
         peers = list(csv.DictReader(file))
-    for method, along in (("rf", "samples"), ("rf_features", "features")):
-        ratios = []
-        for peer in (peer for peer in peers if peer["method"] == method):
-            with open(folder / "complete" / f"{peer['data']}.csv") as file:
-                complete = np.array([row[1:] for row in list(csv.reader(file))[1:]], float)
-            truth, holed = scenarios.case(complete, peer["scenario"])
-            if np.isnan(holed).sum() != int(peer["hidden"]):
-                sys.exit("this NumPy draws other gaps than R's figures were measured on")
-            filled = mz.impute(holed, "rf", along=along, log=False, threads=THREADS)
-            ratios.append(rms((filled - truth)[np.isnan(holed)]) / float(peer["rmse"]))
+    for data, scenario in sorted({(peer["data"], peer["scenario"]) for peer in peers}):
+        rows = [peer for peer in peers if (peer["data"], peer["scenario"]) == (data, scenario)]
+        with open(folder / "complete" / f"{data}.csv") as file:
+            complete = np.array([row[1:] for row in list(csv.reader(file))[1:]], float)
+        truth, holed = scenarios.case(complete, scenario)
+        if np.isnan(holed).sum() != int(rows[0]["hidden"]):
+            sys.exit("this NumPy draws other gaps than R's figures were measured on")
+        yield truth, holed, {row["method"]: float(row["rmse"]) for row in rows}
+
+
+def error(truth: Floats, holed: Floats, **options: str) -> float:
+    return rms((mz.impute(holed, "rf", log=False, threads=THREADS, **options) - truth)[np.isnan(holed)])
+
+
+def report_ratios(case: str, ratios: list[float], percent: int) -> None:
+    if ratios:
         measured = f"{np.mean(ratios):.3f} x (from {min(ratios):.3f} to {max(ratios):.3f})"
-        case = f"`rf` along {along}, RMSE over missForest's, mean of {len(ratios)} cases"
-        result(case, measured, "within 3%", abs(np.mean(ratios) - 1) <= 0.03)
+        met = abs(np.mean(ratios) - 1) <= percent / 100
+        result(f"{case}, mean of {len(ratios)} cases", measured, f"within {percent}%", met)
+
+
+def accuracy() -> None:
+    for method, along in (("rf", "samples"), ("rf_features", "features")):
+        cases = (case for case in accuracy_cases() if method in case[2])
+        ratios = [error(truth, holed, along=along) / peers[method] for truth, holed, peers in cases]
+        report_ratios(f"`rf` along {along}, RMSE over missForest's", ratios, 3)
+
+
+def schedules() -> None:
+    ratios = [error(truth, holed) / error(truth, holed, schedule="missforest") for truth, holed, _ in accuracy_cases()]
+    report_ratios("`rf`, RMSE of the quick schedule over that of missForest's", ratios, 2)
 
 
 def speed() -> None:
     per_forest(300, 100, "features", 30, (20, 3))
     per_forest(4000, 12, "samples", 4, (4, 2))
     per_forest(1200, 1100, "features", 4, (None, None))
-    whole_run("300 x 100", block_table(300, 100)[1], "features", 4)
-    whole_run("4,000 x 12", block_table(4000, 12)[1], "samples")
-
-
-def large() -> None:
-    whole_run("1,200 x 1,100", block_table(1200, 1100)[1], "features")
-    folder = real_data("matrices")
-    for path in sorted(folder.glob("*.csv")) if folder else ():
-        if len(path.suffixes) == 1 and "samples_in_rows" not in path.name:
-            whole_run(path.stem, mz.read(path).values, "samples")
 
 
 if __name__ == "__main__":
     section("Random forest")
-    for part in (large,) if "--large" in sys.argv else (speed, accuracy):
+    for part in (schedules,) if "--schedules" in sys.argv else (speed, accuracy):
         part()

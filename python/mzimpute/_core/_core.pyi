@@ -78,6 +78,7 @@ def rf(
     tries: int | None,
     min_leaf: int,
     max_rounds: int,
+    quick: bool,
 ) -> _Fill: ...
 def adaptive(
     runner: Runner, values: _Floats, lod: list[float] | None, groups: list[int] | None, draws: int

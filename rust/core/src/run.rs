@@ -96,6 +96,30 @@ impl<'a> Run<'a> {
     pub(crate) fn steps(&self, total: usize) -> Steps<'a> {
         Steps { run: *self, total: total.max(1), done: AtomicUsize::new(0) }
     }
+
+    /// Spreads this run's progress over stages whose number shows only on the way.
+    pub(crate) fn pace(&self) -> Pace<'a> {
+        Pace { run: *self, done: 0.0, reported: 0.0 }
+    }
+}
+
+/// Keeps the share done in proportion to time, so that a host can tell the time left from it.
+pub(crate) struct Pace<'a> {
+    run: Run<'a>,
+    done: f64,
+    reported: f64,
+}
+
+impl<'a> Pace<'a> {
+    /// The run for a stage of `work`, after which `later` is expected. Any unit of time will do.
+    /// If more is now expected than before, the share waits rather than falls.
+    pub(crate) fn next(&mut self, work: f64, later: f64) -> Run<'a> {
+        let (total, before) = ((self.done + work + later).max(f64::MIN_POSITIVE), self.reported);
+        let start = before.max(self.done / total);
+        self.done += work;
+        self.reported = before.max(self.done / total);
+        self.run.part(start, self.reported)
+    }
 }
 
 /// Counts finished work across threads.
@@ -139,6 +163,14 @@ mod tests {
         let steps = Run::default().with_progress(&report).part(0.5, 1.0).part(0.0, 0.5).steps(2);
         steps.advance(1).and(steps.advance(1)).unwrap();
         assert_eq!(*seen.lock().unwrap(), [0.625, 0.75]);
+    }
+
+    #[test]
+    fn a_pace_follows_its_expectations_and_never_falls() {
+        let run = Run::default();
+        let mut pace = run.pace();
+        let spans = [(1.0, 3.0), (1.0, 14.0), (2.0, 0.0)].map(|(work, later)| pace.next(work, later).span);
+        assert_eq!(spans, [(0.0, 0.25), (0.25, 0.25), (0.5, 1.0)]);
     }
 
     #[test]

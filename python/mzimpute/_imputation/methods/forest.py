@@ -5,13 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 from mzimpute import _core
+from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import OptionError
 from mzimpute._base.options import Option, along
 from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem
 
 
+def _grow(problem: Problem, options: Options, learnt: tuple[Floats, Floats] | None) -> Fill:
+    rest = dict(options)
+    # What 0.1.0 stored names no schedule, and followed missForest's.
+    quick = rest.pop("schedule", "missforest") == "quick"
+    return Fill(**_core.rf(problem.runtime.runner, problem.values, learnt, quick=quick, **rest))
+
+
 def _fill(problem: Problem, options: Options) -> Fill:
-    fill = Fill(**_core.rf(problem.runtime.runner, problem.values, None, **options))
+    fill = _grow(problem, options, None)
     fill.options["tries"] = tries = fill.details.pop("tries")
     if (options["tries"] or 0) > tries:
         fill.notes.append(f"tries={options['tries']} was lowered to {tries}, the number of other {options['along']}")
@@ -26,7 +34,7 @@ def _learn(problem: Problem, options: Options) -> dict[str, Any]:
 
 
 def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
-    return Fill(**_core.rf(problem.runtime.runner, problem.values, (state["training"], state["completed"]), **options))
+    return _grow(problem, options, (state["training"], state["completed"]))
 
 
 METHODS = (
@@ -38,7 +46,7 @@ METHODS = (
         citation="Stekhoven and Bühlmann 2012, Bioinformatics 28:112",
         options=(
             along("samples", "Whether each sample or each feature gets a forest."),
-            Option("trees", int, 100, "The trees of each forest.", minimum=1, aliases=("ntree",)),
+            Option("trees", int, 100, "The trees of each forest that gives fills.", minimum=1, aliases=("ntree",)),
             Option(
                 "tries",
                 int,
@@ -49,6 +57,13 @@ METHODS = (
             ),
             Option("min_leaf", int, 1, "The fewest bootstrap draws in a leaf.", minimum=1),
             Option("max_rounds", int, 10, "The most rounds.", minimum=1, aliases=("maxiter",)),
+            Option(
+                "schedule",
+                str,
+                "quick",
+                "'quick' grows full forests only in the last round; 'missforest' in every round, as R does.",
+                ("quick", "missforest"),
+            ),
         ),
         aliases=("missforest",),
         random=True,

@@ -1,38 +1,50 @@
 //! Random-forest imputation: missForest (Stekhoven and Bühlmann 2012).
 //!
-//! The lines in the direction `along` are the variables, and the others are the rows. Gaps start at their
-//! variable's mean. A round visits the incomplete variables from the least to the most missing, and replaces
-//! the gaps of each by the prediction of a regression forest on all other variables, as they stand. Rounds
-//! end when sum (new - old)² / sum new² stops falling, and the round before is returned.
+//! The lines in the direction `along` are the variables, and the others are the rows. A round visits the
+//! incomplete variables from the least to the most missing, and replaces the gaps of each by the prediction of a
+//! regression forest on all other variables, as they stand. Gaps start at their variable's mean, and the
+//! [`Schedule`] says when the rounds end.
 
-mod network;
-mod ranks;
-mod split;
+mod ensemble;
+mod exact;
+mod plan;
+mod rounds;
+mod sampled;
 #[cfg(test)]
 mod tests;
-mod tree;
 
-use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use self::ranks::{Key, Ranks};
-use self::tree::{BATCHES, Forest, Growers, Queries};
+use self::ensemble::BATCHES;
+use self::exact::{Exact, Key};
+use self::plan::Plan;
+use self::rounds::refine;
+use self::sampled::Sampled;
 use crate::error::require;
 use crate::stats::Moments;
 use crate::survey::Survey;
-use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
+use crate::{Along, Detail, Error, Imputed, Result, Run, View};
 
-/// The out-of-bag error is taken on about this many observed cells. On all, it would force whole trees.
-const OUT_OF_BAG_CELLS: usize = 5000;
-/// New samples meet the same forests in every round, and so settle quickly.
-const ROUNDS_FOR_NEW_SAMPLES: usize = 3;
+/// Up to this many cells, trying every cut takes under a second.
+const SMALL_TABLE: usize = 10_000;
+
+/// How much work goes into the rounds of [`rf`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Schedule {
+    /// Small forests improve the fills while the out-of-bag error gains, and one round of full forests ends the run.
+    /// In a table of over 10,000 cells, a large node tries a sample of its cuts.
+    Quick,
+    /// Every round has full forests, which try every cut. Rounds end when
+    /// sum (new - old)² / sum new² stops falling, and the round before is returned.
+    MissForest,
+}
 
 /// The options of [`rf`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct RfOptions {
     /// Whether each sample or each feature gets a forest.
     pub along: Along,
-    /// The trees of each forest.
+    /// The trees of each forest that gives fills.
     pub trees: usize,
     /// The variables tried at each split; by default the square root of their number.
     pub tries: Option<usize>,
@@ -70,21 +82,32 @@ impl RfOptions {
     }
 }
 
-/// Fills the gaps by missForest.
+/// Fills the gaps by missForest, on [`Schedule::Quick`].
 ///
 /// The details are `rounds`, `tries`, `oob_mse` (the out-of-bag mean squared error of each variable that has gaps)
 /// and `oob_nrmse` (the root of their mean, over the sd of all observed values).
 pub fn rf(table: View, options: &RfOptions, run: &Run) -> Result<Imputed> {
+    rf_on_schedule(table, options, Schedule::Quick, run)
+}
+
+/// [`rf`], on either schedule.
+pub fn rf_on_schedule(table: View, options: &RfOptions, schedule: Schedule, run: &Run) -> Result<Imputed> {
     options.validate(table.as_slice().len(), table.rows().max(table.cols()), run)?;
     Survey::of_usable(table)?;
     let mut variables = options.along.orient(table);
     let mut plans = Plan::of_incomplete(variables.view(), run);
     variables.par_rows_mut().for_each(|line| fill_gaps(line, Moments::of(line).mean));
     plans.sort_by_key(|plan| plan.gaps);
-    let (rounds, errors) = if variables.view().cols() <= u32::MOST_ROWS {
-        iterate::<u32>(&mut variables, &plans, options, run)?
+    let iterate = match schedule {
+        Schedule::Quick if is_small(variables.view()) => rounds::quick::<Exact<u32>>,
+        Schedule::Quick => rounds::quick::<Sampled>,
+        Schedule::MissForest if has_few_rows(variables.view()) => rounds::missforest::<Exact<u32>>,
+        Schedule::MissForest => rounds::missforest::<Exact<u64>>,
+    };
+    let (rounds, errors) = if plans.is_empty() {
+        (0, vec![f64::NAN; variables.view().rows()])
     } else {
-        iterate::<u64>(&mut variables, &plans, options, run)?
+        iterate(&mut variables, &plans, options, run)?
     };
     let tries = options.tries_among(variables.view().rows());
     let (overall, sd) = (Moments::of(&errors).mean.sqrt(), Moments::of(table.as_slice()).sd());
@@ -107,6 +130,18 @@ pub fn rf_new_samples(
     training: View,
     completed: View,
     options: &RfOptions,
+    run: &Run,
+) -> Result<Imputed> {
+    rf_new_samples_on_schedule(table, training, completed, options, Schedule::Quick, run)
+}
+
+/// [`rf_new_samples`], on either schedule.
+pub fn rf_new_samples_on_schedule(
+    table: View,
+    training: View,
+    completed: View,
+    options: &RfOptions,
+    schedule: Schedule,
     run: &Run,
 ) -> Result<Imputed> {
     let (features, samples) = (training.rows(), training.cols());
@@ -137,134 +172,24 @@ pub fn rf_new_samples(
     }
     // The order comes from the training samples, so that no new sample affects another.
     plans.sort_by_key(|plan| samples - plan.training.len());
-    if samples <= u32::MOST_ROWS {
-        refine::<u32>(&mut filled, completed, &plans, options, run)?;
-    } else {
-        refine::<u64>(&mut filled, completed, &plans, options, run)?;
-    }
+    let refine = match schedule {
+        Schedule::Quick if is_small(completed) => refine::<Exact<u32>>,
+        Schedule::Quick => refine::<Sampled>,
+        Schedule::MissForest if has_few_rows(completed) => refine::<Exact<u32>>,
+        Schedule::MissForest => refine::<Exact<u64>>,
+    };
+    refine(&mut filled, completed, &plans, options, schedule, run)?;
     Ok(Imputed::new(filled))
 }
 
-/// The rows that one variable's forest learns from and predicts.
-struct Plan {
-    variable: usize,
-    training: Vec<u32>,
-    /// The gaps, then the training rows that measure the out-of-bag error.
-    queries: Vec<u32>,
-    gaps: usize,
+fn has_few_rows(variables: View) -> bool {
+    variables.cols() <= u32::MOST_ROWS
 }
 
-impl Plan {
-    fn new(variable: usize, known: &[f64], wanted: &[f64]) -> Self {
-        let rows = |line: &[f64], missing: bool| -> Vec<u32> {
-            line.iter().zip(0..).filter(|(value, _)| value.is_nan() == missing).map(|(_, row)| row).collect()
-        };
-        let queries = rows(wanted, true);
-        Self { variable, training: rows(known, false), gaps: queries.len(), queries }
-    }
-
-    fn of_incomplete(variables: View, run: &Run) -> Vec<Self> {
-        let plans = variables.par_rows().enumerate().map(|(variable, line)| Self::new(variable, line, line));
-        let mut plans: Vec<_> = plans.filter(|plan| plan.gaps > 0).collect();
-        let probes = OUT_OF_BAG_CELLS.div_ceil(plans.len().max(1));
-        plans.par_iter_mut().for_each(|plan| {
-            let (mut rows, mut rng) = (plan.training.clone(), run.rng(&[plan.variable as u64]));
-            plan.queries.extend_from_slice(rows.partial_shuffle(&mut rng, probes).0);
-        });
-        plans
-    }
-
-    fn queries<'a>(&'a self, variables: View<'a>) -> Queries<'a> {
-        Queries { variables, rows: &self.queries, out_of_bag_from: self.gaps }
-    }
-
-    /// Puts `values` in the gaps of `variables`, and leaves what was there in their place.
-    fn exchange(&self, variables: &mut Matrix, values: &mut [f64]) {
-        let line = variables.row_mut(self.variable);
-        for (&row, value) in self.queries[..self.gaps].iter().zip(values) {
-            std::mem::swap(&mut line[row as usize], value);
-        }
-    }
-
-    fn out_of_bag_error(&self, line: &[f64], predictions: &[f64]) -> f64 {
-        let probes = self.queries.iter().zip(predictions).skip(self.gaps);
-        Moments::of(&probes.map(|(&row, value)| (value - line[row as usize]).powi(2)).collect::<Vec<_>>())
-            .mean
-    }
+fn is_small(variables: View) -> bool {
+    variables.as_slice().len() <= SMALL_TABLE && has_few_rows(variables)
 }
 
 fn fill_gaps(line: &mut [f64], value: f64) {
     line.iter_mut().filter(|cell| cell.is_nan()).for_each(|cell| *cell = value);
-}
-
-/// Runs the rounds. Gives the number of the one it kept, and that round's out-of-bag errors.
-fn iterate<K: Key>(
-    variables: &mut Matrix,
-    plans: &[Plan],
-    options: &RfOptions,
-    run: &Run,
-) -> Result<(usize, Vec<f64>)> {
-    let mut kept = (0, vec![f64::NAN; variables.view().rows()]);
-    if plans.is_empty() {
-        return Ok(kept);
-    }
-    let (mut ranks, growers) = (Ranks::<K>::of(variables.view()), Growers::new());
-    let steps = run.steps(options.max_rounds.saturating_mul(plans.len()));
-    let mut last_change = f64::INFINITY;
-    for round in 0..options.max_rounds {
-        let (mut errors, mut replaced, mut moved) = (kept.1.clone(), vec![], 0.0);
-        for plan in plans {
-            let (table, target) = (variables.view(), plan.variable);
-            let forest = Forest {
-                variables: table,
-                ranks: &ranks,
-                target,
-                training: &plan.training,
-                options,
-                round,
-                run,
-            };
-            let mut values = forest.predict(&plan.queries(table), &growers)?;
-            errors[target] = plan.out_of_bag_error(table.row(target), &values);
-            values.truncate(plan.gaps);
-            let shifts =
-                plan.queries.iter().zip(&values).map(|(&row, new)| new - table.at(target, row as usize));
-            moved += shifts.map(|shift| shift * shift).sum::<f64>();
-            plan.exchange(variables, &mut values);
-            replaced.push(values);
-            ranks.update(target, variables.view().row(target));
-            steps.advance(1)?;
-        }
-        if moved == 0.0 {
-            return Ok((round + 1, errors));
-        }
-        let change = moved / variables.view().as_slice().iter().map(|value| value * value).sum::<f64>();
-        if round > 0 && change >= last_change {
-            plans.iter().zip(&mut replaced).for_each(|(plan, values)| plan.exchange(variables, values));
-            break;
-        }
-        (kept, last_change) = ((round + 1, errors), change);
-    }
-    Ok(kept)
-}
-
-/// Improves the fills of new samples with forests that never change.
-fn refine<K: Key>(
-    filled: &mut Matrix,
-    variables: View,
-    plans: &[Plan],
-    options: &RfOptions,
-    run: &Run,
-) -> Result<()> {
-    let (ranks, growers) = (Ranks::<K>::of(variables), Growers::new());
-    let rounds = options.max_rounds.min(ROUNDS_FOR_NEW_SAMPLES);
-    let steps = run.steps(rounds * plans.len());
-    for plan in (0..rounds).flat_map(|_| plans) {
-        let (target, training) = (plan.variable, &plan.training);
-        let forest = Forest { variables, ranks: &ranks, target, training, options, round: 0, run };
-        let mut values = forest.predict(&plan.queries(filled.view()), &growers)?;
-        plan.exchange(filled, &mut values);
-        steps.advance(1)?;
-    }
-    Ok(())
 }

@@ -9,9 +9,11 @@
 
 use super::network::Network;
 use super::ranks::{Key, LOAD_BITS, Ranks};
+use crate::forest::ensemble::MOST_WEIGHT;
 
 const WEIGHT_BITS: u32 = 4;
-pub(super) const MOST_WEIGHT: u32 = (1 << WEIGHT_BITS) - 1;
+const WEIGHT_MASK: u32 = (1 << WEIGHT_BITS) - 1;
+const _: () = assert!(MOST_WEIGHT as u32 <= WEIGHT_MASK);
 const MOST_LANES: usize = 16;
 
 /// A row of a tree's bootstrap sample.
@@ -70,7 +72,7 @@ impl Summary {
 /// The rounded deviation and the weight in a load.
 #[inline(always)]
 pub(super) fn unpack(load: u32) -> (i32, i32) {
-    ((load << (32 - LOAD_BITS)) as i32 >> (32 - LOAD_BITS + WEIGHT_BITS), (load & MOST_WEIGHT) as i32)
+    ((load << (32 - LOAD_BITS)) as i32 >> (32 - LOAD_BITS + WEIGHT_BITS), (load & WEIGHT_MASK) as i32)
 }
 
 /// A cut between two ranks that are neighbours within a node.

@@ -8,7 +8,7 @@ use crate::View;
 pub(super) const LOAD_BITS: u32 = 20;
 
 /// A rank above a load. Tables of few rows use the narrow type, which sorts twice as many at once.
-pub(super) trait Key: Copy + Ord + Default + Send + Sync {
+pub(in crate::forest) trait Key: Copy + Ord + Default + Send + Sync {
     /// Holds a rank or a row.
     type Index: Copy + Default + Send + Sync + Into<u32>;
     const LAST: Self;
