@@ -35,8 +35,8 @@ _TRAINING_FEATURES = 1500
 _MOST_DRAWS = 10
 _SPLIT_CHOICES = (1, 3, 5)
 _LEAF_ROWS = 5
-# Trees grown between checks for cancellation.
-_BATCH = 50
+# The share of the time that the grid search takes.
+_GRID_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +130,15 @@ def classify(problem: Problem, trees: int = TREES) -> Verdict:
         notes.append(f"{counted(int((~usable).sum()), 'feature')} over 80% missing did not train the classifier")
     rows = np.flatnonzero(usable)[np.argsort(inputs[usable, 0], kind="stable")]
     training = values[rows[np.linspace(0, len(rows) - 1, min(len(rows), _TRAINING_FEATURES)).round().astype(int)]]
-    total, alpha, beta, gamma = _core.fit_mixture(runtime.part(0, 0.1).runner, training)
+    total, alpha, beta, gamma = _core.fit_mixture(runtime.part(0, _GRID_SHARE).runner, training)
 
     rng = np.random.default_rng([runtime.seed, *b"classify"])
-    examples = _examples(training, (total, alpha, beta, gamma), rng, runtime.part(0.1, 0.1))
+    examples = _examples(training, (total, alpha, beta, gamma), rng, runtime.part(_GRID_SHARE, _GRID_SHARE))
     probability = np.full(len(observed), np.nan)
     if len(set(examples.censored)) == 2:
-        probability[has_value] = _predict(examples, inputs, trees, int(rng.integers(2**32)), runtime.part(0.1, 1))
+        probability[has_value] = _predict(
+            examples, inputs, trees, int(rng.integers(2**32)), runtime.part(_GRID_SHARE, 1)
+        )
     else:
         probability[has_value] = examples.censored.any()
         if inputs[:, -1].any():
@@ -182,18 +184,21 @@ def _examples(
 
 def _predict(examples: _Examples, inputs: Floats, trees: int, seed: int, runtime: Runtime) -> Floats:
     """Choose the inputs per split by 2-fold cross-validation of smaller forests, then grow the full one."""
-    from sklearn.ensemble import RandomForestClassifier
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeRegressor
 
     def grow(rows: Any, per_split: int, size: int, asked: Floats, runtime: Runtime) -> Floats:
-        forest = RandomForestClassifier(
-            max_features=per_split, min_samples_leaf=_LEAF_ROWS, warm_start=True, random_state=seed, n_jobs=1
-        )
-        for grown in range(0, size, _BATCH):
-            with _turn(runtime, grown / size):
-                forest.n_estimators = min(grown + _BATCH, size)
-                forest.fit(examples.inputs[rows], examples.censored[rows], examples.cells[rows])
-        with _turn(runtime, 1):
-            return np.asarray(forest.predict_proba(asked)[:, forest.classes_].sum(axis=1))
+        # RandomForestClassifier does the same, but spends three quarters of its time on cloning and checking trees.
+        # On labels of 0 and 1, the squared error is the Gini impurity, and a leaf's mean is its probability.
+        rng, chances = np.random.RandomState(seed), examples.cells[rows] / examples.cells[rows].sum()
+        tree = DecisionTreeRegressor(max_features=per_split, min_samples_leaf=_LEAF_ROWS, random_state=rng)
+        known, wanted = (np.ascontiguousarray(table, np.float32) for table in (examples.inputs[rows], asked))
+        labels, votes = examples.censored[rows].astype(float), np.zeros(len(asked))
+        for grown in range(size):
+            draws = np.bincount(rng.choice(len(known), len(known), p=chances), minlength=len(known))
+            with _turn(runtime, grown / size), config_context(assume_finite=True, skip_parameter_validation=True):
+                votes += tree.fit(known, labels, draws, check_input=False).predict(wanted, check_input=False)
+        return votes / size
 
     errors = dict.fromkeys(_SPLIT_CHOICES, 0.0)
     folds = [examples.fold, ~examples.fold] if len(set(examples.fold)) == 2 else []
