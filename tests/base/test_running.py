@@ -100,6 +100,29 @@ def test_a_bar_shows_when_asked_or_for_a_long_run_on_a_terminal(progress, termin
     assert ("knn 100%" in capsys.readouterr().err) == shown
 
 
+@pytest.mark.parametrize(
+    ("seconds", "share", "text"),
+    [(30, 0.25, "00:30<01:30"), (60, 0.01, "01:00<1:39:00"), (5, 0, "00:05<?"), (7, 1, "00:07<00:00")],
+)
+def test_the_time_left_follows_from_the_whole_run_so_far(seconds, share, text):
+    assert runtime.clock_text(seconds, share) == text
+
+
+def test_the_classifier_of_mai_gets_its_share_of_the_time():
+    shares = []
+
+    def stop(values):
+        raise TimeoutError
+
+    def last_share(**options):
+        with pytest.raises(TimeoutError):
+            mz.impute(log_table(100, 40), "mai", mcar=stop, trees=3, progress=shares.append, **options)
+        return shares[-1]
+
+    assert last_share(mnar="mean") > 0.8
+    assert last_share(mnar="rf", mnar_options={"trees": 100_000}) < 0.01
+
+
 def test_an_unknown_instruction_set_is_refused(monkeypatch):
     monkeypatch.setenv("MZIMPUTE_SIMD", "mmx")
     with pytest.raises(mz.OptionError, match="mmx"):

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -20,6 +22,8 @@ Progress: TypeAlias = bool | Report | None
 
 MOST_THREADS = 1024
 QUIET_SECONDS = 1.0
+# Before this share, the time goes mostly into setting up, and says little about the rest.
+_TELLING_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ class Runtime:
         """The same runtime, reporting into the stretch `start` to `end` of this one's progress."""
         report = self.report
         return self if report is None else replace(self, report=lambda share: report(start + share * (end - start)))
+
+    def parts(self, times: Sequence[float]) -> list[Runtime]:
+        """A runtime for each of several stages, which share the progress as they are expected to share the time."""
+        ends = list(accumulate(times, initial=0.0))
+        return [self.part(start / ends[-1], end / ends[-1]) for start, end in pairwise(ends)]
 
 
 def _is_integer(value: object, least: int, most: int) -> bool:
@@ -93,32 +102,45 @@ def someone_is_watching() -> bool:
     return False
 
 
+def clock_text(seconds: float, share: float) -> str:
+    """The time gone and the time left, such as "00:30<01:30". Every method reports its share of the time."""
+    from tqdm import tqdm
+
+    left = tqdm.format_interval(math.ceil(seconds * (1 - share) / share)) if share >= _TELLING_SHARE else "?"
+    return f"{tqdm.format_interval(seconds)}<{left}"
+
+
 class _Bar:
     """A bar on standard error. Unless asked for, it appears only on a long run, and leaves no trace."""
 
     def __init__(self, title: str, *, asked: bool) -> None:
         self._title, self._asked = title, asked
-        self._due = time.monotonic() + (0 if asked else QUIET_SECONDS)
+        self._start = time.monotonic()
+        self._share = 0.0
         self._bar: Any = None
 
     def show(self, share: float) -> None:
+        self._share, seconds = max(self._share, share), time.monotonic() - self._start
+        if self._bar is None and not self._asked and seconds < QUIET_SECONDS:
+            return
+        # tqdm would start its clock late, and go by the last few updates, which come in bursts.
+        times = clock_text(seconds, self._share)
         if self._bar is None:
-            if time.monotonic() < self._due:
-                return
             from tqdm import tqdm
 
             # tqdm's monitor thread would outlive the call.
             unmonitored = type("Bar", (tqdm,), {"monitor_interval": 0})
-            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
             self._bar = unmonitored(
                 total=1000,
-                initial=int(1000 * share),
+                initial=int(1000 * self._share),
                 desc=self._title,
                 leave=self._asked,
-                bar_format=layout,
+                bar_format="{desc} {percentage:3.0f}%|{bar}| {unit}",
+                unit=times,
                 miniters=0,
             )
-        self._bar.update(max(int(1000 * share) - self._bar.n, 0))
+        self._bar.unit = times
+        self._bar.update(int(1000 * self._share) - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -12,15 +12,19 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import joblib
 import scipy.special  # noqa: F401 (loaded before the tasks, whose threads would race to import it)
 
-from mzimpute._analysis.evaluation.task import Cancelled, Outcome, Study, Task, perform
+from mzimpute._analysis.evaluation.task import Cancelled, Contender, Outcome, Study, Task, perform
 from mzimpute._base.errors import MzimputeError, OptionError, import_extra
 from mzimpute._base.runtime import Runtime, memory_limit
+from mzimpute._imputation.effort import method_seconds
+from mzimpute._imputation.methods.mai import stage_seconds
 
 _POLL_SECONDS = 0.05
 _PATIENCE_SECONDS = 0.5
@@ -35,7 +39,7 @@ def run_locally(study: Study, tasks: list[Task], runtime: Runtime) -> list[Outco
 
     threads = runtime.threads or joblib.cpu_count()
     jobs = max(1, min(threads, len(tasks), memory_limit() // (_COPIES * study.values.nbytes)))
-    tracker = _Tracker()
+    tracker, weights = _Tracker(), _weights(study, tasks)
     parallel = joblib.Parallel(jobs, prefer="threads", batch_size=1, return_as="generator")
     calls = (joblib.delayed(tracker.perform)(study, task, threads // jobs) for task in tasks)
     finished: Future[list[Outcome]] = Future()
@@ -57,11 +61,26 @@ def run_locally(study: Study, tasks: list[Task], runtime: Runtime) -> list[Outco
         try:
             collector.start()
             while not wait([finished], _POLL_SECONDS).done:
-                _report(runtime, sum(tracker.shares.copy().values()) / len(tasks))
+                _report(runtime, sum(weights[task] * share for task, share in tracker.shares.copy().items()))
         finally:
             tracker.cancelled = True
             collector.join(_PATIENCE_SECONDS)  # a user's function cannot be interrupted, and is left to end
     return finished.result()
+
+
+def _weights(study: Study, tasks: list[Task]) -> dict[Task, float]:
+    """Each task's expected share of the time. The forests take a hundred times as long as a mean."""
+
+    def seconds(contender: Contender) -> float:
+        if contender.method == "mai":
+            with suppress(OptionError):  # its tasks will fail with the same error, and record it
+                return sum(stage_seconds(replace(contender.scale, values=study.values), contender.options))
+        name = contender.method if isinstance(contender.method, str) else ""
+        return method_seconds(name, contender.options, study.values.size)
+
+    times = [seconds(contender) for contender in study.contenders]
+    total = sum(times[task.contender] for task in tasks)
+    return {task: times[task.contender] / total for task in tasks}
 
 
 class _Tracker:
@@ -114,16 +133,16 @@ def run_on_cluster(study: Study, tasks: list[Task], runtime: Runtime, client: An
         packed = cloudpickle.dumps(study)
     except (TypeError, pickle.PicklingError) as error:
         raise OptionError(f"a method cannot be sent to the cluster: {error}") from None
-    run = uuid.uuid4().hex
+    run, weights = uuid.uuid4().hex, _weights(study, tasks)
     # The study is a task and not scattered data, which would be gone with the worker that held it.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2 * len(packed) + 10**7}):
         shared = client.submit(pickle.loads, packed, key=f"mzimpute-study-{run}")
     futures = [client.submit(perform, shared, task, key=(f"mzimpute-{run}", place)) for place, task in enumerate(tasks)]
     try:
-        while (done := sum(future.done() for future in futures)) < len(futures):
+        while not all(done := [future.done() for future in futures]):
             if client.status != "running":
                 raise MzimputeError("the connection to the Dask scheduler was lost")
-            _report(runtime, done / len(futures))
+            _report(runtime, sum(compress(weights.values(), done)))
             time.sleep(_POLL_SECONDS)
         if shared.status == "error":
             raise MzimputeError(f"the workers need this version of mzimpute and your functions: {shared.exception()}")
@@ -143,4 +162,4 @@ def _lost(error: BaseException) -> Outcome:
 
 def _report(runtime: Runtime, share: float) -> None:
     if runtime.report is not None:
-        runtime.report(share)
+        runtime.report(min(share, 1.0))

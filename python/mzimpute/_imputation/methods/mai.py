@@ -10,6 +10,7 @@ import numpy as np
 
 from mzimpute._base.errors import LineError, OptionError
 from mzimpute._base.options import Option
+from mzimpute._imputation.effort import classifier_seconds, method_seconds
 from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem
 from mzimpute._imputation.methods.sides import Side, fill_side, logged, narrow_sides, wants_log
 from mzimpute._imputation.solve import keep_positive, working_options
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
 
 _SIDES = ("mcar", "mnar")
 _PAPER_COMPONENTS = 2
-# Where the classifier and each side end, as shares of the progress.
-_STAGES = (0.3, 0.9, 1.0)
 
 
 def _side(key: str, problem: Problem, options: Options) -> Side:
@@ -30,21 +29,30 @@ def _side(key: str, problem: Problem, options: Options) -> Side:
     return side
 
 
+def stage_seconds(problem: Problem, options: Options) -> list[float]:
+    """The rough time of the classifier, and of each side."""
+    sides = [_side(key, problem, options) for key in _SIDES]
+    seconds = [method_seconds(side.method.name, side.options, problem.values.size) for side in sides]
+    return [classifier_seconds(options["trees"]), *seconds]
+
+
+def _stages(problem: Problem, options: Options) -> list[Problem]:
+    """The problem for the classifier and for each side, each with its share of the progress."""
+    runtimes = problem.runtime.parts(stage_seconds(problem, options))
+    return [replace(problem, runtime=runtime) for runtime in runtimes]
+
+
 def _verdict(problem: Problem, options: Options) -> Verdict:
     from mzimpute._imputation.classify import classify  # only now, to keep the package's import cheap
 
-    problem = replace(problem, runtime=problem.runtime.part(0, _STAGES[0]))
     return classify(logged(problem) if wants_log(problem) else problem, options["trees"])
-
-
-def _stage(problem: Problem, place: int) -> Problem:
-    return replace(problem, runtime=problem.runtime.part(*_STAGES[place : place + 2]))
 
 
 def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fill:
     """With `keep_parents`, the detail "parents" holds both sides' whole fills, from which the paper's bounds come."""
     sides, gaps = [_side(key, problem, options) for key in _SIDES], np.isnan(problem.values)
-    verdict = _verdict(problem, options)
+    first, *stages = _stages(problem, options)
+    verdict = _verdict(first, options)
     probability = verdict.at_gaps(problem.values)
 
     result = Fill(problem.values.copy(), below_limit=probability, notes=verdict.notes, details=dict(verdict.mixture))
@@ -55,7 +63,7 @@ def mai(problem: Problem, options: Options, *, keep_parents: bool = False) -> Fi
         if wanted.any() or keep_parents:
             # It shares its notes, warnings and options with the result.
             parent = replace(result, values=problem.values.copy(), details={})
-            fill_side(side, _stage(problem, place), gaps, None, parent)
+            fill_side(side, stages[place], gaps, None, parent)
             result.values[wanted] = parent.values[wanted]
             parents.append(parent.values)
             left = np.flatnonzero((wanted & np.isnan(parent.values)).any(axis=1))
@@ -82,9 +90,10 @@ def _learn(problem: Problem, options: Options) -> dict[str, Any]:
     for key in _SIDES:
         given = {**_learner_of(_side(key, problem, options)).defaults, **(options[f"{key}_options"] or {})}
         sides.append(_side(key, problem, {**options, f"{key}_options": given}))
-    state: dict[str, Any] = {"censored": _verdict(problem, options).probability > 0.5}
-    for place, side in enumerate(sides):
-        part = _stage(logged(problem) if side.takes_log(problem) else problem, place)
+    first, *stages = _stages(problem, options)
+    state: dict[str, Any] = {"censored": _verdict(first, options).probability > 0.5}
+    for stage, side in zip(stages, sides, strict=True):
+        part = logged(stage) if side.takes_log(problem) else stage
         working = working_options(side.method, part, side.options)
         state[side.key] = {"state": _learner_of(side).learn(part, working), "options": working}
     return state
@@ -92,10 +101,11 @@ def _learn(problem: Problem, options: Options) -> dict[str, Any]:
 
 def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
     result, gaps = Fill(problem.values.copy()), np.isnan(problem.values)
-    for place, (key, features) in enumerate(zip(_SIDES, (~state["censored"], state["censored"]), strict=True)):
+    runtimes = problem.runtime.parts(stage_seconds(problem, options)[1:])
+    for key, features, runtime in zip(_SIDES, (~state["censored"], state["censored"]), runtimes, strict=True):
         side, wanted = _side(key, problem, options), gaps & features[:, None]
         if wanted.any():
-            part = _stage(logged(problem) if side.takes_log(problem) else problem, place)
+            part = replace(logged(problem) if side.takes_log(problem) else problem, runtime=runtime)
             fill = _learner_of(side).apply(state[key]["state"], part, state[key]["options"])
             keep_positive(side.method, part, fill)
             values = fill.values[wanted]

@@ -1,0 +1,29 @@
+"""How long each method roughly takes, so that a run of several can report its progress in proportion to time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+# Processor seconds per million cells, from tables of some hundred to some thousand features. Only ratios matter.
+_SECONDS = {"adaptive": 8.0, "bpca": 8.0, "iterative_ns_knn": 3.0, "mle": 2.0}
+_OTHER_SECONDS = 0.6
+_FEW_COMPONENTS, _FEW_COMPONENTS_SECONDS = 10, 2.0
+_TREE_SECONDS = {"quick": 0.45, "missforest": 6.0}
+# The classifier of `mai` trains on a limited number of features, whatever the table.
+_GRID_SECONDS, _CLASSIFIER_TREE_SECONDS = 0.5, 0.003
+
+
+def classifier_seconds(trees: int) -> float:
+    return _GRID_SECONDS + trees * _CLASSIFIER_TREE_SECONDS
+
+
+def method_seconds(name: str, options: Mapping[str, Any], cells: int) -> float:
+    """For a method with its resolved options. `mai` adds up its stages itself."""
+    if name == "rf":
+        rate: float = _TREE_SECONDS[options.get("schedule", "quick")] * options.get("trees", 100)
+    elif name == "bpca" and (options.get("components") or cells) <= _FEW_COMPONENTS:
+        rate = _FEW_COMPONENTS_SECONDS
+    else:
+        rate = _SECONDS.get(name, _OTHER_SECONDS)
+    return rate * cells / 1e6
