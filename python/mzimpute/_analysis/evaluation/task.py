@@ -166,7 +166,7 @@ def _fill(study: Study, contender: Contender, case: _Case, runtime: Runtime) -> 
         keep = case.kept, np.ones(case.values.shape[1], bool)
         options = {**options, **narrowed(method, replace(contender.scale, values=study.values), options, keep)}
     hidden = np.zeros(case.values.shape, bool)
-    hidden[:, study.design.material(hidden.shape[1])] = case.hidden
+    hidden[:, study.design.material(case.values.shape[1])] = case.hidden
     holed, logged = np.where(hidden, np.nan, case.values), contender.scale.logged
     design = study.design.cut(case.kept)
     problem = replace(contender.scale, values=np.log2(holed) if logged else holed, runtime=runtime, design=design)
