@@ -51,7 +51,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 def honesty(studies: list[Study], threads: int = 1) -> dict[str, float]:
     """At q < 0.05, the share of false discoveries and of changes found; the coverage of the 95% intervals."""
-    found, covered, gappy = [], [], []
+    found, covered, gappy, one_group = [], [], [], []
     for values, change, labels in studies:
         frame = mz.differential(values, ("a", "b"), threads=threads, **labels)
         ratio, se, df, q = (frame[name].to_numpy() for name in ("log2_ratio", "se", "df", "q"))
@@ -59,6 +59,7 @@ def honesty(studies: list[Study], threads: int = 1) -> dict[str, float]:
         found.append(q < 0.05)
         covered.append((np.abs(ratio - change) < stats.t.ppf(0.975, df) * se)[tested])
         gappy.append(np.isnan(values).any(axis=1)[tested])
+        one_group.append((frame["observed_a"] * frame["observed_b"] == 0).to_numpy()[tested])
     changed = np.concatenate([study.change != 0 for study in studies])
     discovered, inside = np.concatenate(found), np.concatenate(covered)
     return {
@@ -66,4 +67,5 @@ def honesty(studies: list[Study], threads: int = 1) -> dict[str, float]:
         "power": float(np.mean(discovered[changed])),
         "coverage": float(inside.mean()),
         "coverage with gaps": float(inside[np.concatenate(gappy)].mean()),
+        "coverage in one group": float(inside[np.concatenate(one_group)].mean()),
     }

@@ -143,7 +143,6 @@ fn subtract(target: &mut [f64], factor: f64, source: &[f64]) {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use rand::RngExt as _;
 
     use super::*;
     use crate::Run;
