@@ -22,6 +22,8 @@ from harness import THREADS, real_data, result, section
 
 RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
     **{name: (name, {}) for name in ("ns_knn", "knn_tn", "knn_cr", "knn", "svd", "single", "mean", "min_det")},
+    **{name: (name, {}) for name in ("seq_knn", "imp_seq", "lls", "ppca")},
+    "gsimp": ("gsimp", {"sweeps": 2, "steps": 10}),
     "bpca": ("bpca", {"components": 2}),
     "qrilc": ("qrilc", {"along": "features"}),
     "rf": ("rf", {"trees": 30}),
@@ -74,7 +76,9 @@ def held_out() -> None:
     if not (folder := real_data("accuracy")) or not (files := real_data("files")):
         return
     scenarios = imported(folder, "scenarios")
-    section("Held-out tables, against the best of 12 methods in each case: " + ", ".join(scenarios.SCENARIOS))
+    section(
+        f"Held-out tables, against the best of {len(RIVALS)} methods in each case: {', '.join(scenarios.SCENARIOS)}"
+    )
     ratios, coverages = [], []
     for name in HELD_OUT:
         values = mz.read(files / name).values

@@ -46,6 +46,8 @@ def log_table(features=60, samples=12, *, missing=0.15, seed=0):
 
 
 BUILT_IN = list(mz.methods())
+# On small tables, lls and imp_seq rightly warn.
+unstable_fits_allowed = pytest.mark.filterwarnings("ignore:the fit (is unstable|exploded):mzimpute.ImputationWarning")
 # These leave gaps by design.
 LEAVE_GAPS = {"none", "nbavg"}
 
@@ -54,6 +56,7 @@ def quick_options(method, features):
     """The options that a method cannot do without, or that keep it quick."""
     return {
         "constant": {"value": 1.5},
+        "gsimp": {"sweeps": 2, "steps": 3},
         "mai": {"trees": 10},
         "mixed": {"randna": np.arange(features) % 3 > 0},
         "rf": {"trees": 10},

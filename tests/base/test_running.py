@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import mzimpute as mz
 from mzimpute._base import runtime
-from support import BUILT_IN, log_table, quick_options
+from support import BUILT_IN, log_table, quick_options, unstable_fits_allowed
 
 # Each would run for many seconds on one thread.
 LONG_RUNS = {
@@ -25,6 +25,9 @@ LONG_RUNS = {
     "rf": (20_000, 40),
     "bpca": (3_000, 600),
     "mle": (3_000, 600),
+    "seq_knn": (80_000, 40),
+    "imp_seq": (4_000, 600),
+    "gsimp": (500, 100),
     "mai": (5_000, 60),
 }
 
@@ -34,6 +37,7 @@ def impute_all(holed):
     return [mz.impute(holed, name, **quick_options(name, len(holed))) for name in names]
 
 
+@unstable_fits_allowed
 def test_several_python_threads_get_their_own_results():
     tables = [log_table(40, 8, seed=seed) for seed in range(6)]
     with ThreadPoolExecutor(6) as pool:
@@ -43,6 +47,7 @@ def test_several_python_threads_get_their_own_results():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
+@unstable_fits_allowed
 def test_a_forked_child_can_impute():
     holed = log_table()
     expected = impute_all(holed)

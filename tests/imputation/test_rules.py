@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mzimpute as mz
 from mzimpute import _core
-from support import BUILT_IN, LEAVE_GAPS, log_table, quick_options
+from support import BUILT_IN, LEAVE_GAPS, log_table, quick_options, unstable_fits_allowed
 
 pytestmark = [
+    unstable_fits_allowed,
     pytest.mark.parametrize("method", BUILT_IN),
     pytest.mark.filterwarnings("ignore:.*look logged:mzimpute.ImputationWarning"),
 ]

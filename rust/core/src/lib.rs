@@ -12,7 +12,9 @@ mod error;
 mod imputed;
 mod matrix;
 mod normal;
+mod pool;
 mod run;
+mod runaway;
 mod simd;
 mod stats;
 #[cfg(test)]

@@ -1,10 +1,12 @@
 //! Bindings of `mzimpute_core::censored`.
 
-use mzimpute_core::censored::{self as core, DownShiftOptions, MinProbOptions, Normals, QrilcOptions};
+use mzimpute_core::censored::{
+    self as core, DownShiftOptions, GsimpOptions, MinProbOptions, Normals, QrilcOptions,
+};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Axis, Fill, Values};
+use crate::convert::{Axis, Fill, Values, view};
 use crate::run::Runner;
 
 #[pyfunction]
@@ -57,4 +59,22 @@ fn draw_new_samples<'py>(
     runner.impute(&values, |table, run| core::draw_new_samples(table, &normals, run))
 }
 
-register!(min_prob, qrilc, down_shift, single, draw_new_samples);
+/// With `learnt`, a training table and its completion, `values` are new samples.
+#[pyfunction]
+fn gsimp<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    learnt: Option<(Values<'py>, Values<'py>)>,
+    lod: PyReadonlyArray1<'py, f64>,
+    sweeps: usize,
+    steps: usize,
+) -> PyResult<Fill<'py>> {
+    let options = GsimpOptions { lod: lod.as_slice()?, sweeps, steps };
+    let Some((training, completed)) = &learnt else {
+        return runner.impute(&values, |table, run| core::gsimp(table, &options, run));
+    };
+    let learnt = [view(training)?, view(completed)?];
+    runner.impute(&values, |table, run| core::gsimp_new_samples(table, learnt, &options, run))
+}
+
+register!(gsimp, min_prob, qrilc, down_shift, single, draw_new_samples);

@@ -2,7 +2,7 @@
 
 use mzimpute_core::View;
 use mzimpute_core::knn::{
-    self as core, IterativeOptions, KnnOptions, Metric, Neighbour, NoSkipOptions, Truncation,
+    self as core, IterativeOptions, KnnOptions, LlsOptions, Metric, Neighbour, NoSkipOptions, Truncation,
 };
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -81,6 +81,33 @@ fn iterative_ns_knn<'py>(
     runner.impute(&values, |table, run| core::iterative_ns_knn(table, &options, run))
 }
 
+/// With `completed`, a filled training table, `values` are new samples.
+#[pyfunction]
+fn seq_knn<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    completed: Option<Values<'py>>,
+    k: usize,
+) -> PyResult<Fill<'py>> {
+    let completed = training_view(&completed)?;
+    runner.impute(&values, |table, run| match completed {
+        Some(completed) => core::seq_knn_new_samples(table, completed, k, run),
+        None => core::seq_knn(table, k, run),
+    })
+}
+
+#[pyfunction]
+fn lls<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    training: Option<Values<'py>>,
+    k: usize,
+    ridge: f64,
+) -> PyResult<Fill<'py>> {
+    let options = LlsOptions { k, ridge, training: training_view(&training)? };
+    runner.impute(&values, |table, run| core::lls(table, &options, run))
+}
+
 #[pyfunction]
 fn masked_correlation<'py>(runner: &Runner, a: Values<'py>, b: Values<'py>) -> PyResult<Array<'py>> {
     let (py, a, b) = (a.py(), view(&a)?, view(&b)?);
@@ -120,6 +147,8 @@ register!(
     knn_tn,
     ns_knn,
     iterative_ns_knn,
+    seq_knn,
+    lls,
     masked_correlation,
     nearest,
     fit_truncated_normal

@@ -1,9 +1,10 @@
 //! Bindings of `mzimpute_core::latent`.
 
-use mzimpute_core::latent::{self as core, BpcaOptions, MleOptions, SvdOptions};
+use mzimpute_core::latent::{self as core, BpcaOptions, MleOptions, PpcaModel, PpcaOptions, SvdOptions};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Axis, Fill, Values};
+use crate::convert::{Axis, Fill, Values, view};
 use crate::run::Runner;
 
 #[pyfunction]
@@ -47,4 +48,34 @@ fn svd<'py>(
     runner.impute(&values, |table, run| core::svd(table, &options, run))
 }
 
-register!(mle, bpca, svd);
+#[pyfunction]
+fn imp_seq<'py>(runner: &Runner, values: Values<'py>) -> PyResult<Fill<'py>> {
+    runner.impute(&values, core::imp_seq)
+}
+
+#[pyfunction]
+fn ppca<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    components: usize,
+    tolerance: f64,
+    max_steps: usize,
+) -> PyResult<Fill<'py>> {
+    runner.impute(&values, |table, run| {
+        core::ppca(table, &PpcaOptions { components, tolerance, max_steps }, run)
+    })
+}
+
+#[pyfunction]
+fn ppca_new_samples<'py>(
+    runner: &Runner,
+    values: Values<'py>,
+    mean: PyReadonlyArray1<'py, f64>,
+    loadings: Values<'py>,
+    noise_sd: f64,
+) -> PyResult<Fill<'py>> {
+    let model = PpcaModel { mean: mean.as_slice()?, loadings: view(&loadings)?, noise_sd };
+    runner.impute(&values, |table, run| core::ppca_new_samples(table, &model, run))
+}
+
+register!(mle, bpca, svd, imp_seq, ppca, ppca_new_samples);

@@ -56,7 +56,6 @@ fn return_pool(py: Python<'_>, threads: usize, pool: ThreadPool) {
 #[pyclass(frozen, module = "mzimpute._core")]
 pub struct Runner {
     seed: u64,
-    /// 0 for one per core.
     threads: usize,
     memory_limit: u64,
     simd: Simd,
@@ -143,7 +142,14 @@ fn instruction_sets() -> Vec<&'static str> {
     Simd::available().into_iter().map(Simd::name).collect()
 }
 
+/// The cores that this process may use, given its affinity and the quota of its container.
+#[pyfunction]
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Runner>()?;
+    module.add_function(wrap_pyfunction!(cores, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)
 }

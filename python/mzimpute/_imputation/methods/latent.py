@@ -8,7 +8,7 @@ from typing import Any
 
 from mzimpute import _core
 from mzimpute._base.options import Option, along
-from mzimpute._imputation.interface import Fill, Method, Options, Problem, native
+from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem, native
 
 
 def _fit(binding: Callable[..., dict[str, Any]], chosen: str, problem: Problem, options: Options) -> Fill:
@@ -24,6 +24,15 @@ def _mle(problem: Problem, options: Options) -> Fill:
     fill = _fit(_core.mle, "shrinkage", problem, {**options, **direction})
     fill.options.update(direction, tolerance=fill.details.pop("tolerance"))
     return fill
+
+
+def _learn_ppca(problem: Problem, options: Options) -> dict[str, Any]:
+    details = native(_core.ppca)(problem, options).details
+    return {name: details[name] for name in ("mean", "loadings", "noise_sd")}
+
+
+def _apply_ppca(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
+    return native(_core.ppca_new_samples)(problem, state)
 
 
 def _components(default: int | None, meaning: str) -> Option:
@@ -51,6 +60,20 @@ METHODS: tuple[Method, ...] = (
             *_stopping(1e-4, "Stop when log10 of the noise precision moves less in 10 steps.", 100, _PCA_METHODS),
             along("features", "Whether features or samples are the observations."),
         ),
+    ),
+    Method(
+        "ppca",
+        "Probabilistic PCA of the samples, by maximum likelihood.",
+        "random",
+        partial(_fit, _core.ppca, "components"),
+        citation="Tipping and Bishop 1999, J R Stat Soc B 61:611, doi:10.1111/1467-9868.00196",
+        options=(
+            _components(2, "The number of components."),
+            *_stopping(
+                1e-7, "Stop at this relative change of the noise variance.", 1000, ("threshold", "maxIterations")
+            ),
+        ),
+        _learner=Learner(_learn_ppca, _apply_ppca),
     ),
     Method(
         "svd",

@@ -2,6 +2,7 @@
 
 use super::Lines;
 use crate::normal::Truncated;
+use crate::run::Generator;
 use crate::substitute::lines::{fill_lines, fill_rows};
 use crate::{Along, Error, Imputed, Matrix, Result, Run, View};
 
@@ -52,12 +53,17 @@ pub fn draw_new_samples(table: View, normals: &Normals, run: &Run) -> Result<Imp
     }
     let normals: Vec<_> = (0..count).map(|line| Truncated::new(mean[line], sd[line], upper[line])).collect();
     let filled = fill_lines(table, Along::Samples, run, |sample, values, gaps| {
-        // NaNs differ in their bits, and so do the two zeros.
-        let bits = |value: &f64| if value.is_nan() { u64::MAX } else { (value + 0.0).to_bits() };
-        let mut rng = run.rng(&values.iter().map(bits).collect::<Vec<_>>());
+        let mut rng = rng_of_sample(values, run);
         for &gap in gaps {
             values[gap] = normals[if along == Along::Features { gap } else { sample }].draw(&mut rng);
         }
     })?;
     Ok(Imputed::new(filled))
+}
+
+/// A generator keyed by a sample's own values.
+pub(super) fn rng_of_sample(values: &[f64], run: &Run) -> Generator {
+    // NaNs differ in their bits, and so do the two zeros.
+    let bits = |value: &f64| if value.is_nan() { u64::MAX } else { (value + 0.0).to_bits() };
+    run.rng(&values.iter().map(bits).collect::<Vec<_>>())
 }

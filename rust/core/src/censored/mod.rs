@@ -4,11 +4,14 @@
 //! the other cells get the fills that they would get without it.
 
 mod draws;
+mod elastic_net;
+mod gsimp;
 mod qrilc;
 mod shifted;
 mod single;
 
 pub use draws::{Normals, draw_new_samples};
+pub use gsimp::{GsimpOptions, gsimp, gsimp_new_samples};
 pub use qrilc::{QrilcOptions, qrilc};
 pub use shifted::{DownShiftOptions, MinProbOptions, down_shift, min_prob};
 pub use single::single;

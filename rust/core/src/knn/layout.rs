@@ -1,11 +1,12 @@
 //! Who lends to whom, in either direction, with or without separate training samples.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::ranked::Ranked;
 use super::search::Packed;
-use super::{KnnOptions, Metric};
+use super::{KnnOptions, Metric, Neighbour};
 use crate::error::require;
 use crate::survey::Survey;
 use crate::{Along, Error, Matrix, Result, Run, View};
@@ -95,5 +96,45 @@ impl<'a> Layout<'a> {
             )?;
         }
         Ok((self.along.restore(filled), fallbacks.into_inner()))
+    }
+}
+
+/// Picks for each gap the `k` nearest candidates that have a value in its column.
+pub(super) struct Lenders<'a> {
+    values: View<'a>,
+    /// For each column `k`, or as many as have a value there.
+    wanted: Vec<usize>,
+}
+
+impl<'a> Lenders<'a> {
+    pub fn new(values: View<'a>, candidates: &[usize], k: usize) -> Self {
+        let wanted = |col| candidates.iter().filter(|&&row| !values.at(row, col).is_nan()).take(k).count();
+        Self { values, wanted: (0..values.cols()).map(wanted).collect() }
+    }
+
+    /// Each set of lenders of `row`, with the gaps that it serves. `next` gives the neighbours, nearest first.
+    pub fn of_gaps(
+        &self,
+        row: &[f64],
+        mut next: impl FnMut() -> Option<Neighbour>,
+    ) -> Vec<(Vec<Neighbour>, Vec<usize>)> {
+        let (mut found, mut sets) = (Vec::<Neighbour>::new(), BTreeMap::<Vec<usize>, Vec<usize>>::new());
+        for col in (0..row.len()).filter(|&col| row[col].is_nan()) {
+            let (mut ranks, mut rank) = (Vec::with_capacity(self.wanted[col]), 0);
+            while ranks.len() < self.wanted[col] {
+                if rank == found.len() {
+                    let Some(neighbour) = next() else { break };
+                    found.push(neighbour);
+                }
+                if !self.values.at(found[rank].index, col).is_nan() {
+                    ranks.push(rank);
+                }
+                rank += 1;
+            }
+            sets.entry(ranks).or_default().push(col);
+        }
+        sets.into_iter()
+            .map(|(ranks, cols)| (ranks.iter().map(|&rank| found[rank]).collect(), cols))
+            .collect()
     }
 }

@@ -8,11 +8,13 @@
 mod exact;
 mod iterative;
 mod layout;
+mod lls;
 mod no_skip;
 mod panel;
 mod ranked;
 mod screen;
 mod search;
+mod sequential;
 mod shah;
 mod troyanskaya;
 mod truncated;
@@ -22,8 +24,10 @@ mod weights;
 
 pub use exact::{Metric, Neighbour};
 pub use iterative::{IterativeOptions, iterative_ns_knn};
+pub use lls::{LlsOptions, lls};
 pub use no_skip::{NoSkipOptions, ns_knn};
 pub use search::{masked_correlation, nearest};
+pub use sequential::{seq_knn, seq_knn_new_samples};
 pub use shah::{Truncation, knn_cr, knn_eu, knn_tn};
 pub use troyanskaya::knn;
 pub use truncated::{Normal, fit_truncated_normal};

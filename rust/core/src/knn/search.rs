@@ -49,6 +49,14 @@ impl Packed {
         stale.for_each(|(panel, rows)| *panel = Panel::pack(table, rows, &self.frame));
     }
 
+    /// Takes in more candidates. Their values must lie within the range the table had.
+    pub fn extend(&mut self, table: View, rows: std::ops::Range<usize>) {
+        self.panels.truncate(self.candidates.len() / ROWS);
+        self.candidates.extend(rows);
+        let unpacked = self.candidates[self.panels.len() * ROWS..].par_chunks(ROWS);
+        self.panels.par_extend(unpacked.map(|rows| Panel::pack(table, rows, &self.frame)));
+    }
+
     /// Calls `visit` in parallel with each job's row of `table`, its payload and its neighbours.
     pub fn search<T: Send>(
         &self,
@@ -66,9 +74,10 @@ impl Packed {
             let reused = spare().pop();
             let mut scratch = reused.unwrap_or_else(|| Scratch {
                 screen: Screen::new(),
-                keys: vec![Block::INFINITE; ROWS * stride],
+                keys: vec![],
                 queues: Queues::default(),
             });
+            scratch.keys.resize(ROWS * stride, Block::INFINITE);
             let rows: Vec<usize> = jobs.iter().map(|job| job.0).collect();
             let targets = Panel::pack(table, &rows, &self.frame);
             for (position, panel) in self.panels.iter().enumerate() {

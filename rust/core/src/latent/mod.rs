@@ -7,13 +7,17 @@ mod bpca;
 mod conditional;
 mod eigen;
 mod gaps;
+mod imp_seq;
 mod inverse;
 mod linalg;
 mod mle;
+mod ppca;
 mod svd;
 
 pub use bpca::{BpcaOptions, bpca};
+pub use imp_seq::imp_seq;
 pub use mle::{MleOptions, mle};
+pub use ppca::{PpcaModel, PpcaOptions, ppca, ppca_new_samples};
 pub use svd::{SvdOptions, svd};
 
 use crate::error::require;

@@ -1,5 +1,6 @@
 //! The instruction set, chosen at run time, and the vector helpers that kernels build on.
 
+pub(crate) mod blocks;
 pub(crate) mod float32;
 pub(crate) mod slices;
 
