@@ -7,7 +7,7 @@ RUST_TESTS := --locked --release --config .ci/rust-tests.toml
 export PYO3_PYTHON := $(BIN)/python
 export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: help install demo test test-rust test-python lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest
+.PHONY: help install demo test test-rust test-python lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest test-r
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -83,3 +83,9 @@ test-oldest: dist ## Test the wheel on the lowest dependency versions allowed; O
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -r pyproject.toml --all-extras --group test
 	$(BIN)/uv pip install --quiet --python .venv-oldest --no-deps dist/*.whl
 	.venv-oldest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -W 'ignore::DeprecationWarning'
+
+# Debian's reticulate predates NumPy 2 and pandas 3.
+test-r: dist ## Run the R examples; needs r-cran-reticulate and r-bioc-summarizedexperiment
+	$(PYTHON) -m venv --clear .venv-r
+	.venv-r/bin/python -m pip install --quiet dist/*.whl 'numpy<2' 'pandas<3'
+	RETICULATE_PYTHON=$(CURDIR)/.venv-r/bin/python Rscript tests/r/examples.R

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
 from mzimpute._base.errors import OptionError
+from mzimpute._base.from_r import whole
 
 _LARGEST_INTEGER = 2**31 - 1
 
@@ -48,7 +49,7 @@ def along(default: Literal["features", "samples"] | None, meaning: str) -> Optio
     """The `along` option, which also takes R's `MARGIN` 1 and 2."""
 
     def from_margin(value: Any) -> Any:
-        return {1: "features", 2: "samples"}.get(int(value), value) if isinstance(value, Integral) else value
+        return {1: "features", 2: "samples"}.get(whole(value), value) if isinstance(value, Real) else value
 
     return Option("along", str, default, meaning, ("features", "samples"), aliases=("MARGIN",), _convert=from_margin)
 

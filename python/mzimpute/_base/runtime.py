@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import os
 import sys
@@ -16,6 +15,9 @@ from typing import Any, TypeAlias
 
 from mzimpute import _core
 from mzimpute._base.errors import CapacityError, OptionError
+from mzimpute._base.from_r import whole
+from mzimpute._base.limits import memory_limit as memory_limit
+from mzimpute._base.limits import thread_limit
 
 Report: TypeAlias = Callable[[float], object]
 Progress: TypeAlias = bool | Report | None
@@ -35,6 +37,8 @@ class Runtime:
     report: Report | None = None
 
     def __post_init__(self) -> None:
+        for name in ("seed", "threads"):
+            object.__setattr__(self, name, whole(getattr(self, name)))
         if not _is_integer(self.seed, 0, 2**64 - 1):
             raise OptionError(f"seed must be an integer from 0 to 2**64 - 1, got {self.seed!r}")
         if self.threads is not None and not _is_integer(self.threads, 1, MOST_THREADS):
@@ -43,7 +47,7 @@ class Runtime:
     @property
     def runner(self) -> _core.Runner:
         simd = os.environ.get("MZIMPUTE_SIMD") or None
-        return _core.Runner(self.seed, self.threads or 0, memory_limit(), simd, self.report)
+        return _core.Runner(self.seed, self.threads or thread_limit(), memory_limit(), simd, self.report)
 
     def part(self, start: float, end: float) -> Runtime:
         """The same runtime, reporting into the stretch `start` to `end` of this one's progress."""
@@ -58,17 +62,6 @@ class Runtime:
 
 def _is_integer(value: object, least: int, most: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
-
-
-@functools.cache
-def memory_limit() -> int:
-    """The bytes of this machine, or of its container if that is less."""
-    limits = [2**63]
-    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, ValueError), open("/sys/fs/cgroup/memory.max") as file:
-        limits.append(int(file.read()))
-    return min(limit for limit in limits if limit > 0)
 
 
 def reserve(size: float, what: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import DataError
+from mzimpute._base.from_r import NA_INTEGER, inside_r
 from mzimpute._data.containers.base import Features, Unwrapped, canonical
 
 
@@ -22,6 +23,8 @@ def unwrap(data: Any, features: Features) -> Unwrapped:
     numbers = _from_objects(array) if array.dtype.kind == "O" else array
     if numbers.dtype.kind not in "fiub":
         raise DataError(f"expected real numbers, got an array of {numbers.dtype}")
+    if numbers.dtype == np.int32 and inside_r():
+        numbers = np.where(np.asarray(numbers) == NA_INTEGER, np.nan, numbers)
     masked = isinstance(array, np.ma.MaskedArray)
     if masked:
         numbers = np.where(np.ma.getmaskarray(array), np.nan, np.asarray(numbers, dtype=np.float64))

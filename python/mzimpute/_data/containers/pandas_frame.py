@@ -9,6 +9,7 @@ import pandas as pd
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError
+from mzimpute._base.from_r import NA_INTEGER, inside_r
 from mzimpute._data.containers.base import Features, Unwrapped, by_orientation, canonical
 
 _NUMBERS_AS_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal")
@@ -23,6 +24,8 @@ def unwrap(frame: pd.DataFrame, features: Features) -> Unwrapped:
     numbers = frame.iloc[:, numeric] if other.size else frame
     if any(dtypes[position] == np.dtype(object) for position in numeric):
         numbers = numbers.astype(object).where(numbers.notna(), np.nan)
+    if inside_r() and any(dtypes[position] == np.int32 for position in numeric):
+        numbers = numbers.mask(numbers == NA_INTEGER)
 
     def rebuild(values: Floats) -> pd.DataFrame:
         filled = pd.DataFrame(values, columns=numeric, copy=False)
