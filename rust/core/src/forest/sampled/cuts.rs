@@ -7,7 +7,7 @@
 
 use pulp::Simd;
 
-use super::table::{Column, Table, WIDTH, Window};
+use super::table::{AHEAD, Column, Table, WIDTH, Window};
 
 /// The rows of a node whose values are tried as cuts.
 pub(super) const CUTS: usize = 8;
@@ -161,7 +161,12 @@ impl Question<'_> {
     ) {
         let (mut sums, mut weights) = ([simd.splat_f32s(0.0); N], [simd.splat_f32s(0.0); N]);
         let (mut sum, mut weight) = (simd.splat_f32s(0.0), simd.splat_f32s(0.0));
-        for drawn in self.node {
+        for (position, drawn) in self.node.iter().enumerate() {
+            if column.is_far() {
+                let row = self.node[(position + AHEAD).min(self.node.len() - 1)].row;
+                column.prefetch(row, 0);
+                column.prefetch(row, S::F32_LANES - 1);
+            }
             let values = load::<S>(column, drawn.row);
             let (weighted, times) = (simd.splat_f32s(drawn.weighted), simd.splat_f32s(drawn.weight));
             (sum, weight) = (simd.add_f32s(sum, weighted), simd.add_f32s(weight, times));

@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 use self::cuts::{Drawn, Question, Split};
-use self::table::Table;
+use self::table::{AHEAD, Table};
 use super::RfOptions;
 use super::ensemble::{Forest, Pending, Sample, Trees, Vote, vote};
 use crate::simd::Level;
@@ -117,6 +117,9 @@ impl Tree<'_> {
     #[inline(always)]
     fn branch(&mut self, drawn: (usize, usize), asked: (usize, usize), split: Split, rng: &mut SplitMix64) {
         let (column, mut above) = (self.table.from(split.place), f32::INFINITY);
+        if column.is_far() {
+            self.asked[asked.0..asked.1].iter().take(AHEAD).for_each(|&(row, _)| column.prefetch(row, 0));
+        }
         let drawn = partition(self.drawn, drawn, |drawn| {
             let value = column.at(drawn.row);
             let goes_left = value <= split.cut;

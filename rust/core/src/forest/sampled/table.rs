@@ -16,6 +16,10 @@ const OTHERS: usize = WIDTH - 1;
 const SUBSETS: usize = 1024;
 /// Each variable is scaled to reach this far from its median. The squared sums of 2^31 rows then fit float32.
 const REACH: f64 = 1e6;
+/// 600 kB, which leave room for the rest in a second-level cache of 1 MB.
+const NEAR_CELLS: usize = 150_000;
+/// How many rows before its turn a row is fetched.
+pub(super) const AHEAD: usize = 12;
 
 /// [`WIDTH`] places from `start` on, of which those with a bit in `tried` take part.
 #[derive(Debug, Clone, Copy)]
@@ -124,6 +128,24 @@ impl<'a> Column<'a> {
     #[inline(always)]
     pub fn at(self, row: u32) -> f32 {
         self.cells[row as usize * self.stride]
+    }
+
+    /// Whether the table is too large for a core's own cache, so that prefetching saves more than it costs.
+    #[inline(always)]
+    pub fn is_far(self) -> bool {
+        self.cells.len() > NEAR_CELLS
+    }
+
+    /// Starts to fetch the cell of `row` that lies `offset` places on.
+    #[inline(always)]
+    #[allow(unsafe_code, unused_variables)]
+    pub fn prefetch(self, row: u32, offset: usize) {
+        let cell = self.cells.as_ptr().wrapping_add(row as usize * self.stride + offset);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has the instruction, and it may be given any address.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(cell.cast());
+        }
     }
 
     /// That place and the following, `count` in all.
