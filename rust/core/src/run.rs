@@ -97,6 +97,11 @@ impl<'a> Run<'a> {
         Steps { run: *self, total: total.max(1), done: AtomicUsize::new(0) }
     }
 
+    /// Reports that this run's stretch is done, and fails if the host has cancelled.
+    pub(crate) fn finish(&self) -> Result<()> {
+        self.steps(1).advance(1)
+    }
+
     /// Spreads this run's progress over stages whose number shows only on the way.
     pub(crate) fn pace(&self) -> Pace<'a> {
         Pace { run: *self, done: 0.0, reported: 0.0 }
@@ -111,6 +116,11 @@ pub(crate) struct Pace<'a> {
 }
 
 impl<'a> Pace<'a> {
+    /// Counts `work` that was done without reports.
+    pub(crate) fn add_done(&mut self, work: f64) {
+        self.done += work;
+    }
+
     /// The run for a stage of `work`, after which `later` is expected. Any unit of time will do.
     /// If more is now expected than before, the share waits rather than falls.
     pub(crate) fn next(&mut self, work: f64, later: f64) -> Run<'a> {

@@ -140,6 +140,44 @@ def test_bpca_matches_its_equations(shape, components):
     assert_allclose(filled, plain_bpca(table, components, 40), rtol=1e-8)
 
 
+def factors_and_noise(features, samples, rank, noise):
+    rng = np.random.default_rng(0)
+    truth = 20 + rng.normal(size=(features, rank)) @ rng.normal(size=(rank, samples))
+    truth += noise * rng.normal(size=truth.shape)
+    # From complete features to those that keep a tenth.
+    return truth, np.where(rng.random(truth.shape) < 0.9 * rng.random((features, 1)) ** 4, np.nan, truth)
+
+
+@pytest.mark.parametrize("shape", [(320, 257), (257, 300)])
+def test_bpca_with_hundreds_of_components_ends_where_its_steps_do(shape):
+    truth, table = factors_and_noise(*shape, 12, 1)
+    quick, stepped = (mz.impute_detailed(table, "bpca", **options) for options in ({}, {"tolerance": 0, "max_steps": 60}))
+    assert quick.details["steps"] < 30
+    assert stepped.details["components_kept"] == 12 <= quick.details["components_kept"] <= 14
+    assert quick.details["noise_sd"] == pytest.approx(stepped.details["noise_sd"], rel=0.005)
+    assert error(quick.data, stepped.data) < 0.05 * error(stepped.data, truth)
+
+
+@pytest.mark.parametrize(("rank", "noise"), [(0, 1), (3, 0), (90, 1)])
+def test_bpca_widens_its_basis_to_the_rank_that_the_table_has(rank, noise):
+    truth, _ = factors_and_noise(600, 300, rank, noise)
+    table = np.where(np.random.default_rng(1).random(truth.shape) < 0.1, np.nan, truth)
+    result = mz.impute_detailed(table, "bpca", log=False, threads=1)
+    assert rank <= result.details["components_kept"] <= rank + 3
+    assert np.sqrt(np.mean((result.data - truth)[np.isnan(table)] ** 2)) < 1.45 * noise + 0.001
+    assert_array_equal(mz.impute(table, "bpca", log=False, threads=3, seed=5), result.data)
+
+
+def test_mle_wants_more_values_per_covariance_entry_of_a_larger_table():
+    def shrinkage(samples):
+        table = factors_and_noise(int(2.2 * samples), samples, 3, 1)[0]
+        table[0, 0] = np.nan
+        return mz.impute_detailed(table, "mle").options["shrinkage"]
+
+    assert shrinkage(100) == 0
+    assert shrinkage(600) == pytest.approx(1 / 3.2)
+
+
 def plain_svd(table, components, steps):
     gaps, mean, sd = np.isnan(table), np.nanmean(table, 1)[:, None], np.nanstd(table, 1, ddof=1)[:, None]
     z = np.where(gaps, 0, (table - mean) / sd)

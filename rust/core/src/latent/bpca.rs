@@ -13,6 +13,7 @@
 //! With many components, C is too dear. By Woodbury's identity the same T and s follow from the E-step of a normal
 //! with covariance I / tau + W (I + S)^-1 W': if M is its mean of E[y y'], T = tau M W R^-1 and s = tr(M).
 //! Each step takes the cheaper of the two ways, and drops the components that the prior has driven to zero.
+//! With hundreds of components even that is too slow, and [`spectral`] goes straight to where these steps end.
 
 use faer::{Mat, MatMut, MatRef, Scale};
 use rayon::prelude::*;
@@ -22,23 +23,31 @@ use super::eigen::{Axes, principal_axes};
 use super::gaps::{Gaps, Row, into_table, moments, standardise};
 use super::inverse::Inverse;
 use super::linalg::{add_to_diagonal, as_faer, gram, inverse, multiply, product, symmetric_product, total};
-use super::{Components, breakdown, report_progress};
+use super::{Components, Convergence, breakdown, spectral};
 use crate::error::require;
 use crate::simd::slices::{add_scaled, dot};
 use crate::survey::Survey;
 use crate::{Along, Detail, Imputed, Matrix, Result, Run, View};
 
 /// The least noise variance, as a share of the data's: a table of exactly low rank has none.
-const LEAST_NOISE: f64 = 1e-8;
+pub(super) const LEAST_NOISE: f64 = 1e-8;
 /// A component whose tau w'w is below this has no effect in float64, and can only shrink further.
 const VANISHED: f64 = 1e-18;
+/// From this many components on, a hundred steps take over ten seconds on a table of some thousand features.
+const MANY: usize = 256;
+/// The steps between two looks at the noise precision.
+const STEPS_PER_TEST: usize = 10;
+/// What the progress expects at first: few components settle soon, and many seldom within the most steps.
+const USUAL_STEPS: f64 = 30.0;
 
 /// The options of [`bpca`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct BpcaOptions {
     /// The number of components; by default one less than the shorter side of the table.
     pub components: Option<usize>,
-    /// The fit stops when log10 of the noise precision moves less than this in 10 steps.
+    /// The fit stops when log10 of the noise precision moves less than this in 10 steps. With 256 components
+    /// or more, it stops when the fills' mean squared change is this share of the noise variance, and only 0 takes
+    /// pcaMethods' steps.
     pub tolerance: f64,
     /// The most steps.
     pub max_steps: usize,
@@ -52,7 +61,8 @@ impl Default for BpcaOptions {
     }
 }
 
-/// Fills gaps with scores times loadings. The details are `components`, `steps` and `noise_sd`.
+/// Fills gaps with scores times loadings. The details are `components`, `components_kept`, `steps` and
+/// `noise_sd`.
 pub fn bpca(table: View, options: &BpcaOptions, run: &Run) -> Result<Imputed> {
     let BpcaOptions { tolerance, max_steps, along, .. } = *options;
     require(tolerance >= 0.0, "tolerance", "at least 0", tolerance)?;
@@ -68,27 +78,13 @@ pub fn bpca(table: View, options: &BpcaOptions, run: &Run) -> Result<Imputed> {
         (columns.iter().map(|column| column.squares).sum::<f64>() / table.as_slice().len() as f64).sqrt();
     standardise(&mut data, |_, col| (columns[col].mean, scale));
 
-    let (mut steps, mut noise_sd) = (0, f64::NAN);
-    if gaps.total() > 0 && scale > 0.0 {
-        let mut model = Model::start(data.view(), components.count, run)?;
-        let mut earlier_tau = f64::INFINITY;
-        let to_scores = loop {
-            model.drop_vanished();
-            let by_covariance = covariance_is_cheaper(data.view(), &gaps, model.loadings.ncols());
-            let to_scores = model.step(&mut data, &gaps, by_covariance, run)?;
-            steps += 1;
-            report_progress(run, steps as f64 / max_steps as f64)?;
-            let settled = steps % 10 == 0
-                && (model.tau / std::mem::replace(&mut earlier_tau, model.tau)).log10().abs() < tolerance;
-            if settled || steps == max_steps {
-                break to_scores;
-            }
-        };
-        let scores = product(to_scores.transpose(), as_faer(data.view()).transpose(), run)?;
-        let loadings = model.loadings.transpose().to_owned();
-        gaps.update(&mut data, |row, col, _| dot(scores.col_as_slice(row), loadings.col_as_slice(col)));
-        noise_sd = scale / model.tau.sqrt();
-    }
+    let fit = if gaps.total() == 0 || scale == 0.0 {
+        Fit { steps: 0, noise: f64::NAN, components: 0 }
+    } else if components.count >= MANY && tolerance > 0.0 {
+        spectral::fit(&mut data, &gaps, components.count, (tolerance, max_steps), run)?
+    } else {
+        fit(&mut data, &gaps, components.count, (tolerance, max_steps), run)?
+    };
     gaps.update(&mut data, |_, col, value| columns[col].mean + scale * value);
     let fate = format!("got the only value of their {}, as none has any spread", along.across().noun());
     let imputed = Imputed::new(into_table(data, table, along)).noting(
@@ -98,12 +94,61 @@ pub fn bpca(table: View, options: &BpcaOptions, run: &Run) -> Result<Imputed> {
     );
     Ok(components
         .report(imputed)
-        .with("steps", Detail::Count(steps))
-        .with("noise_sd", Detail::Number(noise_sd)))
+        .with("components_kept", Detail::Count(fit.components))
+        .with("steps", Detail::Count(fit.steps))
+        .with("noise_sd", Detail::Number(scale * fit.noise.sqrt())))
 }
 
-/// Compares rough operation counts. A covariance much larger than the table is never held.
-fn covariance_is_cheaper(data: View, gaps: &Gaps, components: usize) -> bool {
+/// How a fit ended.
+pub(super) struct Fit {
+    pub steps: usize,
+    /// 1 / tau.
+    pub noise: f64,
+    /// Those that the prior left.
+    pub components: usize,
+}
+
+/// Fills the gaps of centred `data`, which hold 0, by pcaMethods' steps.
+fn fit(
+    data: &mut Matrix,
+    gaps: &Gaps,
+    components: usize,
+    (tolerance, max_steps): (f64, usize),
+    run: &Run,
+) -> Result<Fit> {
+    let mut model = Model::start(data.view(), components, run)?;
+    let (mut steps, mut earlier_tau, mut pace) = (0, f64::INFINITY, run.pace());
+    let mut convergence = Convergence::new(USUAL_STEPS + components as f64, tolerance, max_steps);
+    let (shorter, cells) = (data.view().rows().min(data.view().cols()), data.view().as_slice().len());
+    pace.add_done(shorter as f64 * cells as f64 / 8.0);
+    let to_scores = loop {
+        model.drop_vanished();
+        let (by_covariance, work) = cheaper_way(data.view(), gaps, model.loadings.ncols());
+        // The test looks back over its steps, and so notices that much later.
+        let expected = (steps + 1 + convergence.later_steps() as usize + STEPS_PER_TEST / 2)
+            .next_multiple_of(STEPS_PER_TEST);
+        let (part, before) =
+            (pace.next(work, work * (expected.min(max_steps) - steps - 1) as f64), model.tau);
+        let to_scores = model.step(data, gaps, by_covariance, &part)?;
+        steps += 1;
+        convergence.record(STEPS_PER_TEST as f64 * (model.tau / before).log10().abs());
+        part.finish()?;
+        let settled = steps % STEPS_PER_TEST == 0
+            && (model.tau / std::mem::replace(&mut earlier_tau, model.tau)).log10().abs() < tolerance;
+        if settled || steps == max_steps {
+            break to_scores;
+        }
+    };
+    let scores = product(to_scores.transpose(), as_faer(data.view()).transpose(), run)?;
+    let loadings = model.loadings.transpose().to_owned();
+    gaps.update(data, |row, col, _| dot(scores.col_as_slice(row), loadings.col_as_slice(col)));
+    let components = (0..model.alpha.len()).filter(|&col| model.strength(col) > VANISHED).count();
+    Ok(Fit { steps, noise: model.tau.recip(), components })
+}
+
+/// Whether to go by the covariance, and that way's rough count of operations. A covariance much larger than the
+/// table is never held.
+fn cheaper_way(data: View, gaps: &Gaps, components: usize) -> (bool, f64) {
     let (count, size, q) = (data.rows() as f64, data.cols() as f64, components as f64);
     let (mut by_covariance, mut by_scores) = (size * size * (count / 8.0 + size), 0.0);
     for missing in gaps.counts().map(|missing| missing as f64) {
@@ -111,7 +156,8 @@ fn covariance_is_cheaper(data: View, gaps: &Gaps, components: usize) -> bool {
         by_covariance += block * (block * (block / 2.0 + 20.0) + size);
         by_scores += q * (q * (q / 2.0 + 20.0 + missing) + 2.0 * size + 10.0 * missing) + 1000.0;
     }
-    by_covariance < by_scores && size <= (2.0 * count).max(256.0)
+    let is_cheaper = by_covariance < by_scores && size <= (2.0 * count).max(256.0);
+    (is_cheaper, q * q * (q + size) + if is_cheaper { by_covariance } else { by_scores })
 }
 
 #[derive(Clone)]

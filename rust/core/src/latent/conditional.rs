@@ -16,11 +16,14 @@ use rayon::prelude::*;
 use super::gaps::{Gaps, Row, complement};
 use super::inverse::Inverse;
 use super::linalg::{inverse, mirror_lower, product, symmetric_product, total};
+use crate::run::Steps;
 use crate::simd::slices::{add_scaled, dot};
 use crate::{Matrix, Result, Run};
 
 /// The square matrices that an E-step and its caller hold at most, for wide tables.
 pub(super) const SQUARES: f64 = 14.0;
+/// Under a millisecond, in the unit of [`work`].
+const WORK_PER_REPORT: usize = 1 << 14;
 
 pub(super) struct Normal {
     pub mean: Vec<f64>,
@@ -49,10 +52,12 @@ impl Normal {
         let size = self.mean.len();
         // Each hand has square sums of its own, so a wide table gets few hands.
         let hands = (data.view().rows() / size).clamp(4, 16) & !3;
+        let steps =
+            run.steps(gaps.counts().filter(|&missing| missing > 0).map(|missing| work(missing, size)).sum());
         let of_hand = |mut rows: Vec<Row>| {
             run.simd().vectorize(
                 #[inline(always)]
-                || self.complete_rows(&mut rows, run),
+                || self.complete_rows(&mut rows, &steps, run),
             )
         };
         let sums: Option<Vec<Sums>> =
@@ -74,14 +79,18 @@ impl Normal {
     }
 
     #[inline(always)]
-    fn complete_rows(&self, rows: &mut [Row], run: &Run) -> Result<Option<Sums>> {
+    fn complete_rows(&self, rows: &mut [Row], steps: &Steps, run: &Run) -> Result<Option<Sums>> {
         let size = self.mean.len();
         let mut sums = Sums { missing: None, observed: None, mostly_missing: 0 };
         let (mut block, mut observed) = (Inverse::new(run.simd()), vec![]);
         let (mut centred, mut given, mut solved) = (vec![0.0; size], vec![], vec![]);
+        let mut unreported = 0;
         for pattern in rows.chunk_by_mut(|a, b| a.0 == b.0).filter(|pattern| !pattern[0].0.is_empty()) {
-            run.check()?;
             let (gaps, count) = (pattern[0].0, pattern.len());
+            unreported += count * work(gaps.len(), size);
+            if unreported > WORK_PER_REPORT {
+                steps.advance(std::mem::take(&mut unreported))?;
+            }
             let mostly_missing = 2 * gaps.len() > size;
             let (cells, matrix, sum) = if mostly_missing {
                 observed.clear();
@@ -131,6 +140,12 @@ impl Normal {
         }
         Ok(Some(sums))
     }
+}
+
+/// An observation's operations, in hundreds.
+fn work(missing: usize, size: usize) -> usize {
+    let block = missing.min(size - missing);
+    1 + block * (block * (block + 40) + 8 * size) / 100
 }
 
 #[cfg(test)]

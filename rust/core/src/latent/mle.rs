@@ -15,8 +15,9 @@ use super::anderson::{Anderson, MEMORY};
 use super::conditional::{Normal, SQUARES};
 use super::gaps::{Gaps, into_table, moments, standardise};
 use super::linalg::{as_faer, gram, mirror_lower, multiply};
-use super::{breakdown, report_progress};
+use super::{Convergence, breakdown};
 use crate::error::require;
+use crate::run::Pace;
 use crate::simd::slices::add_scaled;
 use crate::survey::Survey;
 use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
@@ -27,6 +28,11 @@ const UNEXPLAINED: f64 = 1e-7;
 const PLAIN_STEPS: usize = 3;
 /// The most variables that may outnumber the observations: their covariance is then larger than the table.
 const MOST_SURPLUS_VARIABLES: usize = 2500;
+/// Without shrinkage a covariance needs 2 values per entry, and beyond twice this many variables one for each so
+/// many. With fewer, EM on a large table takes four times the steps, and its fills are worse.
+const VARIABLES_PER_VALUE: usize = 250;
+/// What the progress expects at first, with shrinkage and without.
+const USUAL_STEPS: (f64, f64) = (9.0, 18.0);
 
 /// The options of [`mle`].
 #[derive(Debug, Clone, PartialEq)]
@@ -85,14 +91,17 @@ pub fn mle(table: View, options: &MleOptions, run: &Run) -> Result<Imputed> {
         moments(data.view(), Along::Samples, run)?.iter().map(|line| (line.mean, line.sd())).collect();
     standardise(&mut data, |_, col| scales[col]);
     let needed = (size as f64 / (size + count) as f64).min(0.9);
-    let first = shrinkage.unwrap_or(if survey.observed() > 2 * size * size { 0.0 } else { needed });
-    let mut fit = Fit::run(&mut data, &gaps, first, options, run)?;
+    let enough = (size as f64 / VARIABLES_PER_VALUE as f64).max(2.0) * (size as f64).powi(2);
+    let first = shrinkage.unwrap_or(if survey.observed() as f64 > enough { 0.0 } else { needed });
+    let mut pace = run.pace();
+    let mut fit = Fit::run(&mut data, &gaps, first, options, &mut pace)?;
     if fit.is_none() && shrinkage.is_none() && first == 0.0 {
-        fit = Fit::run(&mut data, &gaps, needed, options, run)?;
+        fit = Fit::run(&mut data, &gaps, needed, options, &mut pace)?;
     }
     let Fit { normal, shrinkage: used, tolerance, steps, converged } = fit.ok_or_else(|| {
         Error::Data(format!("the covariance of the {noun}s is singular: raise shrinkage, or leave it unset"))
     })?;
+    let run = &pace.next(1.0, 0.0);
     if options.draw {
         draw(&mut data, &gaps, &normal, run)?;
     } else {
@@ -146,7 +155,7 @@ impl Fit {
         gaps: &Gaps,
         shrinkage: f64,
         options: &MleOptions,
-        run: &Run,
+        pace: &mut Pace,
     ) -> Result<Option<Self>> {
         let (count, size) = (data.view().rows() as f64, data.view().cols());
         let tolerance = options.tolerance.unwrap_or(if shrinkage > 0.0 { 0.1 / count.sqrt() } else { 1e-4 });
@@ -159,8 +168,17 @@ impl Fit {
         // A variable without spread is all zeros. It is kept independent, with variance 1, and so tells nothing.
         let varies: Vec<bool> =
             (0..size).map(|col| data.view().iter_rows().any(|row| row[col] != 0.0)).collect();
+        let usual_steps = if shrinkage > 0.0 { USUAL_STEPS.0 } else { USUAL_STEPS.1 };
+        let mut convergence = Convergence::new(usual_steps, tolerance, options.max_steps);
         while steps < options.max_steps && change > tolerance {
-            let Some(mut covariance) = normal.complete(data, gaps, run)? else { return Ok(None) };
+            // The fills take one more pass after the last step.
+            let run = &pace.next(if steps == 0 { 0.2 } else { 1.0 }, convergence.later_steps() + 1.0);
+            let doubt = if steps == 0 {
+                Some(start(data, gaps))
+            } else {
+                normal.complete(data, gaps, &run.part(0.0, 0.8))?
+            };
+            let Some(mut covariance) = doubt else { return Ok(None) };
             covariance += gram(as_faer(data.view()), run)?;
             let mut mean = vec![0.0; size];
             data.view().iter_rows().for_each(|row| add_scaled(&mut mean, 1.0 / count, row));
@@ -193,12 +211,19 @@ impl Fit {
                 return Ok(None);
             };
             normal = next;
-            // The change falls geometrically, so its log measures the way done.
-            let share = (change.ln() / tolerance.ln()).max(0.0).powi(2);
-            report_progress(run, 0.95 * share.max(steps as f64 / options.max_steps as f64))?;
+            convergence.record(change);
+            run.finish()?;
         }
         Ok(Some(Self { normal, shrinkage, tolerance, steps, converged: change <= tolerance }))
     }
+}
+
+/// The E-step for independent standard variables, which needs no inverse.
+fn start(data: &mut Matrix, gaps: &Gaps) -> Mat<f64> {
+    gaps.update(data, |_, _, _| 0.0);
+    let mut sum = Mat::zeros(data.view().cols(), data.view().cols());
+    (0..data.view().rows()).flat_map(|row| gaps.in_row(row)).for_each(|&gap| sum[(gap, gap)] += 1.0);
+    sum
 }
 
 /// The parameters as one vector: the mean, then the lower triangle of the covariance.

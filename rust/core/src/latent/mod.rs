@@ -5,6 +5,7 @@
 mod anderson;
 mod bpca;
 mod conditional;
+mod convergence;
 mod eigen;
 mod gaps;
 mod imp_seq;
@@ -12,6 +13,7 @@ mod inverse;
 mod linalg;
 mod mle;
 mod ppca;
+mod spectral;
 mod svd;
 
 pub use bpca::{BpcaOptions, bpca};
@@ -20,6 +22,7 @@ pub use mle::{MleOptions, mle};
 pub use ppca::{PpcaModel, PpcaOptions, ppca, ppca_new_samples};
 pub use svd::{SvdOptions, svd};
 
+use self::convergence::Convergence;
 use crate::error::require;
 use crate::{Detail, Error, Imputed, Result, Run, View};
 
@@ -49,7 +52,7 @@ impl Components {
 
 /// Reports that `share` of the work is done, and fails if the host has cancelled.
 fn report_progress(run: &Run, share: f64) -> Result<()> {
-    run.part(0.0, share.clamp(0.0, 1.0)).steps(1).advance(1)
+    run.part(0.0, share.clamp(0.0, 1.0)).finish()
 }
 
 fn breakdown() -> Error {

@@ -17,7 +17,7 @@ use super::eigen::{Axes, principal_axes};
 use super::gaps::{Gaps, Row, complement, into_table, moments, standardise};
 use super::inverse::Inverse;
 use super::linalg::{as_faer, product};
-use super::{Components, breakdown, report_progress};
+use super::{Components, Convergence, breakdown};
 use crate::error::require;
 use crate::simd::slices::dot;
 use crate::survey::Survey;
@@ -27,6 +27,8 @@ use crate::{Along, Detail, Imputed, Matrix, Result, Run, View};
 const LEAST_STEPS: usize = 6;
 /// Below this pivot the normal equations lose too many digits, and a line gets an SVD of its own.
 const LEAST_PIVOT: f64 = 1e-6;
+/// What the progress expects at first.
+const USUAL_STEPS: f64 = 7.0;
 
 /// The options of [`svd`].
 #[derive(Debug, Clone, PartialEq)]
@@ -67,12 +69,18 @@ pub fn svd(table: View, options: &SvdOptions, run: &Run) -> Result<Imputed> {
     if gaps.total() > 0 && lines.iter().any(|line| line.squares > 0.0) {
         let mut axes = principal_axes(as_faer(data.view()), components.count, run)?;
         converged = false;
+        let (mut pace, mut convergence) = (run.pace(), Convergence::new(USUAL_STEPS, tolerance, max_steps));
         while !converged && steps < max_steps {
+            let part = pace.next(
+                1.0,
+                convergence.later_steps().max(LEAST_STEPS.min(max_steps).saturating_sub(steps + 1) as f64),
+            );
             let change = refit(&mut data, &gaps, &axes, &guard, run)?;
             axes = principal_axes(as_faer(data.view()), components.count, run)?;
             steps += 1;
             converged = steps >= LEAST_STEPS && change <= tolerance;
-            report_progress(run, steps as f64 / (steps + 2).max(LEAST_STEPS + 2) as f64)?;
+            convergence.record(change);
+            part.finish()?;
         }
         let loadings = axes.vectors.transpose().to_owned();
         let scores = product(loadings.as_ref(), as_faer(data.view()).transpose(), run)?;
