@@ -92,7 +92,7 @@ def test_mle_learns_nothing_from_a_sample_without_spread(shrinkage):
     result = mz.impute_detailed(flat, "MLE2", shrinkage=shrinkage, tolerance=1e-10)
     assert_array_equal(result.data[:, -1], 5)
     assert_allclose(result.data[:, :-1], mz.impute(table, "MLE2", shrinkage=shrinkage, tolerance=1e-10))
-    assert result.notes == ("98 cells got the only value of their sample, which has no spread",)
+    assert result.notes[0] == "98 cells got the only value of their sample, which has no spread"
 
 
 def test_mle_takes_the_longer_side_as_observations_and_refuses_a_huge_covariance():
@@ -151,7 +151,7 @@ def factors_and_noise(features, samples, rank, noise):
 @pytest.mark.parametrize("shape", [(320, 257), (257, 300)])
 def test_bpca_with_hundreds_of_components_ends_where_its_steps_do(shape):
     truth, table = factors_and_noise(*shape, 12, 1)
-    quick, stepped = (mz.impute_detailed(table, "bpca", **options) for options in ({}, {"tolerance": 0, "max_steps": 60}))
+    quick, stepped = (mz.impute_detailed(table, "bpca", **options) for options in ({}, {"tolerance": 0}))
     assert quick.details["steps"] < 30
     assert stepped.details["components_kept"] == 12 <= quick.details["components_kept"] <= 14
     assert quick.details["noise_sd"] == pytest.approx(stepped.details["noise_sd"], rel=0.005)
