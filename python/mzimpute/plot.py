@@ -1,4 +1,4 @@
-"""Pictures of gaps, fills and evaluations. They need the `plot` extra.
+"""Pictures of gaps, fills, tests and evaluations. They need the `plot` extra.
 
 Each function returns a matplotlib `Figure` that pyplot does not know of: call its `savefig`, or leave it as the last
 value of a notebook cell. Tables and their arguments are as in `impute`. Raw intensities are drawn as their log2.
@@ -17,7 +17,7 @@ from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import DataError, counted, import_extra
 from mzimpute._base.runtime import Runtime
 from mzimpute._data.containers import Features, Unwrapped
-from mzimpute._imputation.arguments import opened, require_same_shape
+from mzimpute._imputation.arguments import integer, number, opened, require_same_shape
 from mzimpute._imputation.interface import Problem
 from mzimpute._imputation.prepare import Log
 
@@ -25,6 +25,7 @@ import_extra("matplotlib", "plot")
 
 from matplotlib.colors import LinearSegmentedColormap  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.lines import Line2D  # noqa: E402
 from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
     from mzimpute._analysis.evaluation import Evaluation
 
-__all__ = ["distributions", "gaps", "measures", "missing_by_intensity", "pca"]
+__all__ = ["distributions", "gaps", "measures", "missing_by_intensity", "pca", "volcano"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -42,6 +43,8 @@ _MOST_ROWS = 400
 _MOST_NAMED = 30
 _MOST_GROUPS = 14
 _LONGEST_NAME = 40
+# The least p that is drawn, since 0 has no logarithm.
+_LEAST_P = 1e-300
 
 
 def gaps(
@@ -172,6 +175,72 @@ def pca(
     if len(classes) > 1:
         _legend(figure, handles, [name for name, _, _ in classes])
     return figure
+
+
+def volcano(frame: Any, *, q: float = 0.05, names: int = 10, sizes: tuple[int, int] | None = None) -> Figure:
+    """Draw each feature's p against its ratio. Those that rest on fills are hollow.
+
+    Args:
+        frame: What `differential` returned, as a Polars or pandas frame.
+        q: The features below this q are coloured.
+        names: How many of those to name, from the lowest p. A name that would cover another is left out.
+        sizes: The numbers of samples in the two groups. By default the most values that any feature has in each.
+    """
+    q, names = number("q", q, 0, 1), integer("names", names, 0)
+    wanted = ("log2_ratio", "p", "q", "observed_a", "observed_b")
+    if absent := [name for name in ("feature", *wanted) if name not in getattr(frame, "columns", ())]:
+        raise DataError(f"expected what mzimpute.differential returned, but there is no column {absent[0]!r}")
+    ratio, p, adjusted, first, second = (np.asarray(frame[name].to_numpy(), np.float64) for name in wanted)
+    tested = ~np.isnan(p + ratio)
+    if not tested.any():
+        raise DataError("no feature could be tested")
+    height, changed = -np.log10(np.maximum(p, _LEAST_P)), tested & (adjusted < q)
+    complete = first + second >= sum(sizes or (first.max(), second.max()))
+    one_sided = (first == 0) | (second == 0)
+    colours = np.where(changed, np.where(ratio > 0, _COLOURS[1], _COLOURS[0]), _GREY)
+
+    figure, (axes,) = _figure(1, 1, 7, 5.2)
+    handles = []
+    for title, chosen, marker, hollow in (
+        ("All values measured", tested & complete, "o", False),
+        ("Some filled", tested & ~complete & ~one_sided, "o", True),
+        ("Measured in one group only", tested & one_sided, "^", True),
+    ):
+        paint = {"facecolors": "none", "edgecolors": colours[chosen]} if hollow else {"c": colours[chosen]}
+        style: dict[str, Any] = {"marker": marker, "alpha": 0.75, "linewidths": 0.8 * hollow, **paint}
+        axes.scatter(ratio[chosen], height[chosen], 15, rasterized=True, **style)
+        face, label = "none" if hollow else _COLOURS[-1], f"{title} ({chosen.sum():,})"
+        handles.append(Line2D([], [], ls="", marker=marker, color=_COLOURS[-1], mfc=face, ms=5, label=label))
+    widest, tallest = 1.1 * max(np.abs(ratio[tested]).max(), 0.5), 1.08 * max(height[tested].max(), 2)
+    axes.set(xlabel="log2 ratio", ylabel="-log10 p", xlim=(-widest, widest), ylim=(0, tallest))
+    up = int((changed & (ratio > 0)).sum())
+    _title(
+        axes, f"{changed.sum() - up:,} lower and {up:,} higher of {counted(int(tested.sum()), 'feature')} at q < {q:g}"
+    )
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9, handletextpad=0.1)
+    ids, lowest = list(frame["feature"]), np.argsort(p, kind="stable")
+    _name_points(axes, [(ids[at], ratio[at], height[at]) for at in lowest[changed[lowest]][:names].tolist()])
+    return figure
+
+
+def _name_points(axes: Axes, points: list[tuple[Any, float, float]]) -> None:
+    """Each name stands beside its point, towards the edge if there is room."""
+    widest, tallest = axes.get_xlim()[1], axes.get_ylim()[1]
+    taken: list[tuple[float, float, float]] = []
+    for name, ratio, height in points:
+        text, outwards = _shown(name), 1 if ratio > 0 else -1
+        # A letter is about a fortieth of the half width, and a line a thirtieth of the height.
+        length = (len(text) + 1) * widest / 40
+        side = outwards if abs(ratio) + length < widest else -outwards
+        left, right = sorted((ratio, ratio + side * length))
+        if not any(abs(height - level) < tallest / 30 and left < end and start < right for start, end, level in taken):
+            taken.append((left, right, height))
+            place: dict[str, Any] = {
+                "ha": "left" if side > 0 else "right",
+                "va": "center",
+                "textcoords": "offset points",
+            }
+            axes.annotate(text, (ratio, height), (4 * side, 0), size=8, parse_math=False, **place)
 
 
 def measures(evaluation: Evaluation, names: str | Sequence[str] | None = None) -> Figure:

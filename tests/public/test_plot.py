@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import mzimpute as mz
@@ -70,6 +71,31 @@ def test_users_names_stay_text_on_any_thread():
         gaps, pca = pool.map(rendered, [mz.plot.gaps(frame), mz.plot.pca(frame, FILLED, groups=groups)])
     assert gaps.axes[0].get_xticklabels()[0].get_text() == AWKWARD
     assert legend(pca) == [AWKWARD, "b", "No group"]
+
+
+def test_the_volcano_tells_apart_what_rests_on_fills():
+    frame = pl.DataFrame(
+        {
+            "feature": [AWKWARD, "filled", "one-sided", "flat", "untested"],
+            "log2_ratio": [2.0, -1.0, 5.0, 0.1, None],
+            "p": [1e-8, 1e-3, 1e-5, 1.0, None],
+            "q": [4e-8, 0.02, 2e-5, 1.0, None],
+            "observed_a": [3, 2, 3, 3, 1],
+            "observed_b": [4, 4, 0, 4, 0],
+        }
+    )
+    for given in (frame, frame.to_pandas()):
+        axes = rendered(mz.plot.volcano(given, q=0.01)).axes[0]
+        points = [each.get_offsets().round(9).tolist() for each in axes.collections]
+        assert points == [[[2, 8], [0.1, 0]], [[-1, 3]], [[5, 5]]]
+        assert [len(each.get_facecolor()) for each in axes.collections] == [2, 0, 0]
+        assert [text.get_text() for text in axes.texts] == [AWKWARD, "one-sided"]
+        assert axes.get_title() == "0 lower and 2 higher of 4 features at q < 0.01"
+    assert legend(rendered(mz.plot.volcano(frame, sizes=(4, 4))))[:2] == ["All values measured (0)", "Some filled (3)"]
+    assert rendered(mz.plot.volcano(frame.with_columns(p=0.0))).axes[0].get_ylim()[1] < np.inf
+    for wrong, words in ((HOLED, "differential returned"), (frame[4], "no feature could be tested")):
+        with pytest.raises(mz.DataError, match=words):
+            mz.plot.volcano(wrong)
 
 
 def test_the_measures_are_drawn_per_method_against_the_hidden_share():
