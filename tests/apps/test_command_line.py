@@ -18,8 +18,8 @@ from numpy.testing import assert_array_equal
 
 import mzimpute as mz
 from mzimpute._apps.cli import commands, main
-from mzimpute._apps.cli.messages import with_flags
 from mzimpute._apps.results import estimates
+from mzimpute._apps.spelling import with_flags
 from support import BUILT_IN, log_table, quick_options
 
 VALUES = 2 ** log_table(40, 8)
@@ -168,6 +168,10 @@ def test_messages_name_flags():
     assert (
         with_flags("the table's limit: pass decimal=',' or log=True")
         == "the table's limit: pass --decimal ',' or --log"
+    )
+    message = "pass groups= or batches=[...], or blanks=False. Lower min_present for knn(k=3) on min_present.csv"
+    assert with_flags(message) == (
+        "pass --groups or --batches, or --no-blanks. Lower --min-present for knn(k=3) on min_present.csv"
     )
 
 

@@ -48,7 +48,8 @@ def test_the_registry_is_the_librarys(client):
 
 def test_openapi_documents_every_route(client):
     paths = client.get("openapi.json").json()["paths"]
-    routes = "methods impute jobs/inspect jobs/impute jobs/evaluate jobs/{id} jobs/{id}/files/{role}"
+    routes = "methods impute differential jobs/inspect jobs/impute jobs/evaluate jobs/differential"
+    routes += " jobs/{id} jobs/{id}/files/{role}"
     assert list(paths) == [f"/api/v1/{route}" for route in routes.split()]
     assert list(paths["/api/v1/impute"]["post"]["requestBody"]["content"]) == ["multipart/form-data"]
     assert all(operation["description"] for path in paths.values() for operation in path.values())

@@ -1,7 +1,9 @@
 """The page, in a real headless Chromium."""
 
 import numpy as np
+import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from web_support import ENDLESS, EXAMPLE, TOKEN, as_csv, chromium, run_command, serving, until
 
 import mzimpute as mz
@@ -41,6 +43,10 @@ class Page:
         self(f"{selector} option[value='{value}']").click()
         self.settle()
 
+    def confirm(self):
+        self("#confirm-design").click()
+        self.settle()
+
     def download(self, role, panel="#result"):
         button = self(f"{panel} [data-role={role}]")
         button.click()
@@ -67,9 +73,13 @@ def test_upload_impute_and_download_give_the_librarys_result(page):
     assert "detection limit" in page("#mechanism").text
     table = mz.read(EXAMPLE, groups=["control"] * 12 + ["treated"] * 12)
     overall = mz.filter_features(table, groups=False, verbose=False)
-    assert f"drops {200 - len(overall.values)} of 200" in page("#filter-text").text
+    assert (
+        f"All 200 features stay. The common 80% rule would drop {200 - len(overall.values)}"
+        in page("#filter-text").text
+    )
 
-    page.choose("#group-source", "names")
+    page.confirm()
+    page("#usual-filter").click()
     kept = mz.filter_features(table, verbose=False)
     assert f"drops {200 - len(kept.values)} of 200" in page("#filter-text").text
     page("#run").click()
@@ -93,6 +103,73 @@ def test_upload_impute_and_download_give_the_librarys_result(page):
     assert page.browser.get_log("browser") == []
 
 
+def test_a_pull_down_from_the_upload_to_a_point_of_the_volcano_plot(page):
+    names = [*(f"{group}_{replicate}" for group in ("<i>Bait", "Ctrl") for replicate in (1, 2, 3, 4)), "Blank"]
+    values = log_table(150, 9)
+    values[:20, :4], values[:20, 4:], values[30:, 8] = values[:20, :4] + 3, np.nan, np.nan
+    page.upload("pull-down.csv", as_csv(values, names))
+    assert "suggest the groups <i>Bait (4), Ctrl (4), no group (1); the blanks Blank" in page("#pending").text
+    assert "Groups\nnone" in page("#design-in-use").text
+    assert "needs two groups" in page("#no-contrast").text
+    page("#run").click()
+    assert page("#result pre").text.endswith("pull-down_filled.csv -m adaptive")  # nothing guessed, nothing dropped
+
+    for index, name in enumerate(names[:8]):
+        page(f"[aria-label='Subject of {name}']").send_keys(f"m{index % 4}")
+    page.confirm()
+    page("#run-test").click()
+    assert page("#changes-title").text == "<i>Bait against Ctrl"
+    table = mz.read(as_csv(values, names), groups=[*["a"] * 4, *["b"] * 4, None], blanks=["Blank"])
+    expected = mz.differential(table, ("a", "b"), covariates={"subject": [*"01230123", None]})
+    path = page.download("results", "#changes")
+    assert_frame_equal(pl.read_csv(path), expected)
+
+    # The feature with the highest ratio is the coloured pixel that lies furthest to the right.
+    across, down = page.browser.execute_script(
+        """const canvas = arguments[0], { width, height } = canvas;
+        const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+        for (let x = width - 1; x; x--) for (let y = 0; y < height; y++) {
+          const at = 4 * (y * width + x);
+          if (data[at + 3] > 60 && data[at] > data[at + 2] + 100) return [x - width / 2, y - height / 2];
+        }""",
+        page("#volcano"),
+    )
+    page("#features tr:last-child button").click()
+    page.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", page("#volcano"))
+    pointer = pytest.importorskip("selenium.webdriver").ActionChains(page.browser)
+    pointer.move_to_element_with_offset(page("#volcano"), across - 3, down - 1).click().perform()
+    highest = expected["log2_ratio"].arg_max()
+    assert page("#point-name").text == f"F{highest}"
+    rows = [row.text for row in page.browser.find_elements("css selector", "#point-values tr")]
+    assert ["filled" in row for row in rows] == np.isnan(values[highest, :8]).tolist()
+    assert rows[0] == f"<i>Bait_1 <i>Bait {values[highest, 0]:.2f}"
+    page("#find-feature").send_keys("F149")
+    page("#features button").send_keys(ENTER)
+    assert page("#point-name").text == "F149"
+
+    downloaded = path.read_bytes()
+    path.unlink()
+    page.download("groups", "#changes")
+    run_command(page("#changes pre").text, page.folder)
+    assert path.read_bytes() == downloaded
+    assert page.browser.get_log("browser") == []
+
+
+def test_a_sample_sheet_gives_the_design_and_its_mistakes_name_the_control(page):
+    page.upload("table.csv", as_csv(log_table(30, 8)))
+    sheet = page.folder / "sheet.csv"
+    sheet.write_text("id,diet,day\n" + "".join(f"S{index},d{index // 4},{index % 2}\n" for index in range(8)))
+    page.choose("#group-source", "sheet")
+    page("#sheet").send_keys(str(sheet))
+    assert page("#reading-task .error").text.endswith("holds the groups: use Column of groups")
+    page("#reading-task .remedy").click()
+    page.browser.switch_to.active_element.send_keys("diet", TAB)
+    page.settle()
+    assert page("#covariates").text == "day"
+    page.choose("#batch-source", "column:day")
+    assert "Groups\nd0 (4), d1 (4)\nBatches\n0 (4), 1 (4)" in page("#design-in-use").text
+
+
 def test_the_example_can_be_filled_by_keyboard_alone(page):
     def reach(selector):
         target = page(selector)
@@ -103,7 +180,8 @@ def test_the_example_can_be_filled_by_keyboard_alone(page):
         pytest.fail(f"{selector} cannot be reached")
 
     reach("#example").send_keys(ENTER)
-    reach("#keep-all").send_keys(ENTER)
+    reach("#confirm-design").send_keys(ENTER)
+    page.settle()
     reach("[name=choice][value=default]").send_keys("\ue015\ue015")  # down twice: below a limit
     reach("#run").send_keys(ENTER)
     reach("#result [data-role=table]").send_keys(ENTER)
@@ -119,8 +197,8 @@ def test_the_page_works_on_during_a_long_forest_and_cancels_it(page):
     page("[data-name=trees]").send_keys("2000")
     page("#run").click()
     until(lambda: float(page("#running-task progress").get_attribute("value") or 0) > 0.03)
-    page("#keep-all").click()
-    assert "No feature is dropped" in page("#filter-text").text
+    page("#usual-filter").click()
+    assert "This drops" in page("#filter-text").text
     (job,) = [job for job in page.client.app.state.jobs._jobs.values() if job.state == "running"]
     page("#running-task button").click()
     assert page("#running-task .muted").text == "Cancelled."
@@ -133,9 +211,12 @@ def test_errors_are_shown_and_can_be_corrected_and_names_stay_text(page):
     assert page("#reading-task .error").text == "notes.csv: the file is a PDF document, not a table"
     assert page.browser.find_element("name", "missing").is_displayed()
 
-    page.upload("table.csv", as_csv(log_table(30, 6), [f"{markup}{index}" for index in range(6)]))
-    page.choose("#group-source", "names")
-    assert f"{markup} (6)" in page("#read-names").text
+    page.upload("table.csv", as_csv(np.nan_to_num(2 ** log_table(30, 6)), [f"{markup}{index}" for index in range(6)]))
+    assert f"{markup}0" in page("#read-names").text
+    assert "(Zeros: Are values keeps zeros as values)" in page("#read-notes").text
+    assert "=" not in page("#read-notes").text
+    page("#read-notes .remedy").click()
+    assert page.browser.switch_to.active_element == page("[name=zero_is_missing]")
     page.choose("[name=features]", "columns")
     assert "Features, in columns\n6" in page("#read-summary").text
     page("[name=choice][value=any]").click()
@@ -154,12 +235,13 @@ def test_a_dropped_file_with_typed_groups_and_a_result_that_has_expired(page):
         as_csv(log_table(30, 6)).decode(),
     )
     page("#mechanism")
-    page.choose("#group-source", "typed")
+    page("#samples summary").click()
     for index, group in enumerate(['a, "b"', 'a, "b"', "c", "c", "c"]):
         page(f"[aria-label='Group of S{index}']").send_keys(group)
-    page("#apply-groups").click()
-    page.settle()
-    assert 'a, "b" (2), c (3), no group (1)' in page("#read-names").text
+    assert "not confirmed" in page("#settings .unconfirmed").text
+    page.confirm()
+    assert 'a, "b" (2), c (3), no group (1)' in page("#design-in-use").text
+    page("#usual-filter").click()
     page("#group-wise").click()
     page("#run").click()
     assert "--no-group-wise --groups groups.csv" in page("#result pre").text

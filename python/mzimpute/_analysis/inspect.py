@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
+from mzimpute._analysis.proposal import Proposal, propose
 from mzimpute._base.arrays import Mask
 from mzimpute._base.errors import CapacityError, DataError, counted
 from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._base.survey import Survey
 from mzimpute._data.containers import unwrap
+from mzimpute._data.design import Design
 from mzimpute._files.exports.formats import TITLES
 from mzimpute._files.table import Table
 from mzimpute._imputation.prepare import prepare
@@ -21,7 +24,7 @@ from mzimpute._imputation.solve import solve
 
 @dataclass(frozen=True)
 class Gaps:
-    """The gaps of a sample or a group. `absent` counts the features that have no value in it."""
+    """The gaps of a sample, a group or a batch. `absent` counts the features that have no value in it."""
 
     name: str
     cells: int
@@ -29,6 +32,8 @@ class Gaps:
     absent: int
     samples: int = 1
     group: str | None = None
+    batch: str | None = None
+    blank: bool = False
 
     @property
     def share(self) -> float:
@@ -44,6 +49,7 @@ class Findings:
         low, median, high: Of the observed values.
         mechanism: The likely one, in a sentence or two.
         share_below_limit: The estimated share of gaps that lie below a detection limit; None if unknown.
+        parents: How many molecules the features belong to; 0 if that is not known.
     """
 
     format: str
@@ -62,8 +68,10 @@ class Findings:
     high: float
     mechanism: str
     share_below_limit: float | None
+    parents: int
     per_sample: list[Gaps] = field(repr=False)
     per_group: list[Gaps] = field(repr=False)
+    per_batch: list[Gaps] = field(repr=False)
 
 
 def gaps_of(table: Table) -> Mask:
@@ -72,24 +80,53 @@ def gaps_of(table: Table) -> Mask:
     return gaps if table._held is None else gaps & ~table._held
 
 
-def samples_by_group(table: Table) -> dict[str, list[int]]:
-    members: dict[str, list[int]] = {}
-    for sample, group in enumerate(table.groups or ()):
-        if group is not None:
-            members.setdefault(group, []).append(sample)
-    return members
+def members(labels: Sequence[str | None] | None) -> dict[str, list[int]]:
+    """The places of each label."""
+    places: dict[str, list[int]] = {}
+    for place, label in enumerate(labels or ()):
+        if label is not None:
+            places.setdefault(label, []).append(place)
+    return places
+
+
+def blanks_of(table: Table) -> Mask:
+    """The samples that a run takes for blanks: those that the table lists, or whose group says so."""
+    return ~Design.of(unwrap(table), parents=False).material(len(table.sample_ids))
+
+
+def gaps_by_sample(table: Table) -> list[Gaps]:
+    unlabelled = [None] * len(table.sample_ids)
+    labels = table.groups or unlabelled, table.batches or unlabelled, blanks_of(table).tolist()
+    return [
+        Gaps(name, len(table.values), count, count, 1, group, batch, blank)
+        for name, count, group, batch, blank in zip(
+            table.sample_ids, gaps_of(table).sum(axis=0).tolist(), *labels, strict=True
+        )
+    ]
+
+
+def proposed(table: Table) -> Proposal:
+    """What the names suggest of those labels that the table lacks."""
+    guess = propose(table.sample_ids)
+    return Proposal(
+        None if table.groups else guess.groups,
+        None if table.batches else guess.batches,
+        None if blanks_of(table).any() else guess.blanks,
+    )
 
 
 def describe(table: Table) -> str:
     """One line on what was read."""
     features, samples = table.values.shape
-    missing = int(gaps_of(table).sum())
+    missing, blanks = int(gaps_of(table).sum()), int(blanks_of(table).sum())
+    groups, batches, parents = (len({*(each or ())} - {None}) for each in (table.groups, table.batches, table.parents))
     quantity = f" ({table.quantity})" if table.quantity else ""
-    groups = f" in {counted(len(samples_by_group(table)), 'group')}" if table.groups else ""
+    divisions = [counted(groups, "group")] * bool(groups) + [f"{batches:,} batch{'es' * (batches > 1)}"] * bool(batches)
     return (
-        f"{TITLES.get(table.format, table.format)}{quantity}, {counted(features, 'feature')} x "
-        f"{counted(samples, 'sample')}{groups}, {missing:,} of {counted(table.values.size, 'cell')} missing "
-        f"({missing / table.values.size:.1%})"
+        f"{TITLES.get(table.format, table.format)}{quantity}, {counted(features, 'feature')}"
+        f"{f' of {parents:,} parents' if parents > 1 else ''} x {counted(samples, 'sample')}"
+        f"{' in ' if divisions else ''}{' and '.join(divisions)}{' with ' + counted(blanks, 'blank') if blanks else ''}"
+        f", {missing:,} of {counted(table.values.size, 'cell')} missing ({missing / table.values.size:.1%})"
     )
 
 
@@ -101,7 +138,6 @@ def inspect(table: Table, *, mechanism: bool = True, threads: int | None = None,
     observed = table.values[~np.isnan(table.values)]
     with reporting(progress, "inspect") as report:
         words, share = _mechanism(table, gaps, Runtime(0, threads, report)) if mechanism else ("", None)
-    labels = table.groups or [None] * samples
     return Findings(
         format=table.format,
         title=TITLES.get(table.format, table.format),
@@ -119,15 +155,18 @@ def inspect(table: Table, *, mechanism: bool = True, threads: int | None = None,
         high=survey.max,
         mechanism=words,
         share_below_limit=share,
-        per_sample=[
-            Gaps(name, features, count, count, group=group)
-            for name, count, group in zip(table.sample_ids, gaps.sum(axis=0).tolist(), labels, strict=True)
-        ],
-        per_group=[
-            Gaps(name, features * len(at), int(gaps[:, at].sum()), int(gaps[:, at].all(axis=1).sum()), len(at))
-            for name, at in samples_by_group(table).items()
-        ],
+        parents=len({*(table.parents or ())} - {None}),
+        per_sample=gaps_by_sample(table),
+        per_group=_gaps_by_label(gaps, table.groups),
+        per_batch=_gaps_by_label(gaps, table.batches),
     )
+
+
+def _gaps_by_label(gaps: Mask, labels: Sequence[str | None] | None) -> list[Gaps]:
+    return [
+        Gaps(name, len(gaps) * len(at), int(gaps[:, at].sum()), int(gaps[:, at].all(axis=1).sum()), len(at))
+        for name, at in members(labels).items()
+    ]
 
 
 def _mechanism(table: Table, gaps: Mask, runtime: Runtime) -> tuple[str, float | None]:
@@ -140,33 +179,3 @@ def _mechanism(table: Table, gaps: Mask, runtime: Runtime) -> tuple[str, float |
     except (DataError, CapacityError) as error:
         return f"It cannot be estimated: {error}", None
     return details.get("summary", "It cannot be estimated."), details.get("share_below_limit")
-
-
-def findings_lines(findings: Findings) -> list[str]:
-    """The findings as `mzimpute inspect` prints them."""
-    cells = findings.features * findings.samples
-    scale = "raw intensities or concentrations" if findings.scale == "raw" else "logged or scaled already"
-    summary = {
-        "Format": findings.title,
-        "Quantity": findings.quantity,
-        "Size": f"{counted(findings.features, 'feature')} x {counted(findings.samples, 'sample')}",
-        "Scale": f"{scale}: from {findings.low:.4g} to {findings.high:.4g}, median {findings.median:.4g}",
-        "Missing": f"{findings.missing:,} of {counted(cells, 'cell')} ({findings.missing / cells:.1%})",
-        "Features": f"{findings.complete_features:,} complete, {findings.empty_features:,} with no value at all",
-        "Mechanism": findings.mechanism,
-    }
-    lines = [f"{name + ':':<11}{text}" for name, text in summary.items() if text]
-    lines += [f"{'Note:':<11}{note}" for note in findings.notes]
-    rows: list[tuple[str, ...]]
-    if findings.per_group:
-        rows = [
-            (g.name, f"{g.samples:,}", f"{g.missing:,}", f"{g.share:.1%}", f"{g.absent:,}") for g in findings.per_group
-        ]
-        lines += ["", *aligned([("Group", "Samples", "Missing", "Share", "Features absent"), *rows])]
-    rows = [(g.name, f"{g.missing:,}", f"{g.share:.1%}", g.group or "") for g in findings.per_sample]
-    return [*lines, "", *aligned([("Sample", "Missing", "Share", "Group" if findings.per_group else ""), *rows])]
-
-
-def aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,16 +1,20 @@
-"""The one job behind the command line and the web service: read, filter, fill or compare, and make the outputs."""
+"""The one job behind the command line and the web service: read, filter, run, and make the outputs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
 import mzimpute as mz
-from mzimpute._apps import report, results
+from mzimpute._analysis.differential import compare
+from mzimpute._apps import columns, report, results
+from mzimpute._apps.changes import Changes
 from mzimpute._apps.report import pictures
+from mzimpute._base.errors import OptionError
 from mzimpute._base.runtime import Progress
+from mzimpute._files.cells.layout import choose
 from mzimpute._files.cells.source import Readable
 
 # By their role. Each is made when it is called.
@@ -59,6 +63,32 @@ class Job:
         result = mz.evaluate(self.table, progress=progress, **design, **self.running)
         drawn = cache(lambda: pictures.of_evaluation(result))
         return result, {
+            "results": lambda: result.results,
             "pictures": drawn,
             "report": lambda: report.evaluation_report(self.table, result, command=command, drawn=drawn()),
+        }
+
+    def differential(
+        self,
+        contrast: tuple[str, str],
+        covariates: Sequence[str],
+        progress: Progress,
+        command: str | None = None,
+        lod: Any = None,
+    ) -> tuple[Changes, Outputs]:
+        """`covariates` name columns of the sample sheet, or labels in the file."""
+        offered = columns.of_samples(self.table, self.reading) if covariates else {}
+        if covariates and not offered:
+            raise OptionError("covariates must name columns of a sample sheet, and there is none: pass groups=FILE")
+        names = [choose("covariate", name, list(offered)) for name in covariates]
+        terms = {name: columns.covariate(name, offered[name]) for name in names}
+        comparison = compare(self.table, contrast, covariates=terms, lod=lod, progress=progress, **self.running)
+        changes = Changes(self.table, comparison, contrast, tuple(terms))
+        self.tell(changes.summary(), *(f"  {note}" for note in comparison.notes))
+        drawn = cache(lambda: pictures.of_changes(changes))
+        return changes, {
+            "results": changes.annotated,
+            "points": changes.points,
+            "pictures": drawn,
+            "report": lambda: report.differential_report(changes, command=command, drawn=drawn()),
         }

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from mzimpute._analysis.filter import filter_features
-from mzimpute._analysis.inspect import describe, gaps_of, samples_by_group
+from mzimpute._analysis.inspect import describe, gaps_by_sample, gaps_of, members
 from mzimpute._base.errors import counted
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
@@ -87,7 +87,9 @@ def record(table: Table, result: Imputation[Table]) -> dict[str, Any]:
     def counts(samples: list[int] | slice) -> dict[str, int]:
         return {"missing": int(missing[samples].sum()), "filled": int(filled[samples].sum())}
 
-    labels = table.groups or [None] * len(table.sample_ids)
+    def by_label(labels: list[str | None] | None) -> list[dict[str, Any]]:
+        return [{"name": name, "samples": len(at), **counts(at)} for name, at in members(labels).items()]
+
     return {
         "record_version": RECORD_VERSION,
         **shared,
@@ -100,16 +102,18 @@ def record(table: Table, result: Imputation[Table]) -> dict[str, Any]:
             "features": len(table.feature_ids),
             "samples": len(table.sample_ids),
             "dropped_features": 0 if table._origin is None else len(table._origin.values) - len(table.values),
+            "parents": len(members(table.parents)) or None,
             "notes": list(table.notes),
         },
         **counts(slice(None)),
         "notes": list(result.notes),
         "details": _plain({name: value for name, value in result.details.items() if np.isscalar(value)}),
         "samples": [
-            {"name": name, "group": group, **counts([index])}
-            for index, (name, group) in enumerate(zip(table.sample_ids, labels, strict=True))
+            {"name": each.name, "group": each.group, "batch": each.batch, "blank": each.blank, **counts([index])}
+            for index, each in enumerate(gaps_by_sample(table))
         ],
-        "groups": [{"name": name, "samples": len(at), **counts(at)} for name, at in samples_by_group(table).items()],
+        "groups": by_label(table.groups),
+        "batches": by_label(table.batches),
     }
 
 

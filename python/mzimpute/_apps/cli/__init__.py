@@ -19,6 +19,7 @@ from mzimpute._core import __version__
 
 _COMMANDS = {
     "impute": "Fill the gaps of a file, and write it back in its own layout.",
+    "differential": "Test what changed between two groups, allowing for the gaps.",
     "inspect": "Show what a file holds: format, scale, gaps and their likely cause.",
     "evaluate": "Rank methods on your own table.",
     "methods": "List the methods, or show one with its options.",

@@ -67,7 +67,7 @@ def command(
     if output not in (None, "-") and not str(output).lower().endswith((".csv", ".tsv")):
         raise OptionError(f"--output must end in .csv or .tsv, got {output!r}")
     paths = {name: path for name, path in (("output", output), ("report", report)) if path is not None}
-    check_paths(source, paths, reading.get("groups"))
+    check_paths(source, paths, reading)
     job = job_for(source, reading, filtering, run, quiet)
     evaluation, outputs = job.evaluate(
         False if quiet else None,
@@ -81,8 +81,6 @@ def command(
     if not (piped and quiet):
         click.echo("\n".join(map(printable, str(evaluation).splitlines())), err=piped)
     for name, path in paths.items():
-        separator = "\t" if path.lower().endswith(".tsv") else ","
-        content = outputs["report"]() if name == "report" else evaluation.results.write_csv(separator=separator)
-        write_output(path, content, job.tell)
+        write_output(path, outputs["results" if name == "output" else name](), job.tell)
     if evaluation.best is None:
         raise DataError("no method could be scored")

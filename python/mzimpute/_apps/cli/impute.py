@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import click
 
+from mzimpute._apps.cli.messages import warnings_as_notes
 from mzimpute._apps.cli.options import Command, filter_options, job_for, method_options, reading_options, run_options
 from mzimpute._apps.cli.outputs import check_file_types, check_paths, write_output
-from mzimpute._base.errors import ImputationWarning, OptionError
+from mzimpute._base.errors import OptionError
 from mzimpute._imputation.registry import COMMON_ARGUMENTS, DEFAULT_METHOD
 
 
@@ -57,11 +57,10 @@ def command(
         if extras[name] is not None and name not in given:
             raise OptionError(f"the method {method} gives no {name} for its fills, so --{name} needs -m adaptive")
     paths = {"output": output} | {name: path for name, path in extras.items() if path is not None}
-    check_paths(source, paths, reading.get("groups"), overwrite_input)
+    check_paths(source, paths, reading, overwrite_input)
     job = job_for(source, reading, filtering, run, quiet)
     check_file_types(job.table, paths)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ImputationWarning)  # they are among the notes
+    with warnings_as_notes():
         outputs = job.impute(method, options, False if quiet else None)[1]
     # All is made before anything is written, so that a refusal leaves no file behind.
     made = {path: outputs["table" if name == "output" else name]() for name, path in paths.items()}

@@ -3,39 +3,22 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import click
 
-import mzimpute as mz
-from mzimpute._apps.spelling import flag
-
-_ARGUMENTS = (
-    *("format", "features", "quantity", "columns", "long", "sheet", "groups", "group_column", "zero_is_missing"),
-    *("missing", "drop_flagged", "separator", "decimal", "encoding", "max_bytes", "overwrite_input", "min_present"),
-    *("log", "seed", "threads"),
-)
+from mzimpute._apps.spelling import with_flags
+from mzimpute._base.errors import ImputationWarning
 
 
-def with_flags(message: str) -> str:
-    """Reword `log=False` as `--no-log`, `features='columns'` as `--features columns`, and so on."""
-    options = (option.name for method in mz.methods().values() for option in method.options)
-    names = "|".join({*_ARGUMENTS, *options})
-
-    def reworded(match: re.Match[str]) -> str:
-        name, value = match["name"], match["value"]
-        if name is None:  # quoted, and so the user's own text
-            return match[0]
-        if value in ("True", "False"):
-            return flag(name if value == "True" else f"no_{name}")
-        return f"{flag(name)} {value[1:-1] if re.fullmatch(r'.[a-z_]+.', value) and value[0] in _QUOTES else value}"
-
-    value = r"""'[^']*'|"[^"]*"|[\w.,]*\w"""
-    message = re.sub(rf"(?<![\w=])'[^']*'|(?<![\w/.-])(?P<name>{names})=(?P<value>{value})", reworded, message)
-    return re.sub(rf"^(Error: )({names})(?= (must|is|has) )", lambda match: match[1] + flag(match[2]), message)
-
-
-_QUOTES = "'\""
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """A job tells its notes, and the warnings are among them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ImputationWarning)
+        yield
 
 
 def printable(line: str) -> str:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import click
 
-from mzimpute._apps.cli.messages import with_flags
 from mzimpute._apps.cli.options import metavar
-from mzimpute._apps.spelling import flag
+from mzimpute._apps.spelling import flag, with_flags
 from mzimpute._base.options import Option
 from mzimpute._imputation.interface import Method
 from mzimpute._imputation.registry import DEFAULT_METHOD, methods, resolve

@@ -5,21 +5,25 @@ from __future__ import annotations
 import functools
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
-from mzimpute._apps.cli.messages import say, with_flags
-from mzimpute._apps.spelling import flag, parsed_value
+from mzimpute._apps.cli.messages import say
+from mzimpute._apps.spelling import flag, parsed_value, reading_keywords, with_flags
 from mzimpute._base.errors import OptionError
 from mzimpute._base.options import Option
 from mzimpute._base.runtime import MOST_THREADS
+from mzimpute._data.design import LABELS
 from mzimpute._imputation.registry import methods
 
 if TYPE_CHECKING:
     from mzimpute._apps.job import Job
 
 Callback: TypeAlias = Callable[..., Any]
+
+_SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 
 
 class Flag(click.Option):
@@ -67,9 +71,6 @@ def reading_options(callback: Callback) -> Callback:
         add("--features", type=click.Choice(["rows", "columns"]), help="Where the file has its features."),
         add("--long", metavar="FEATURE,SAMPLE,VALUE", help="The three columns of a long table."),
         add("--sheet", metavar="NAME", help="The sheet of a workbook."),
-        add("--groups", metavar="FILE", help="A sample sheet with a column of names and one of groups."),
-        add("--no-groups", is_flag=True, help="Ignore the groups that the file gives."),
-        add("--group-column", metavar="NAME", help="The column of the sheet, or label in the file, with the groups."),
         add("--zero-is-missing/--no-zero-is-missing", help="Whether a zero is a gap. By default it is in a raw table."),
         add(
             "--missing", metavar="TEXT", multiple=True, default=(), help="A further word or code for a gap. May repeat."
@@ -81,15 +82,28 @@ def reading_options(callback: Callback) -> Callback:
         add("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1251."),
         add("--max-bytes", metavar="N", type=click.IntRange(1), help="The largest input, unpacked. Default: 4 GiB."),
     ]
+    add = functools.partial(Flag, "The study's design", default=None)
+    flags += [
+        add("--groups", metavar="FILE", help="A sample sheet. Its columns of batches and sample types count too."),
+        add("--group-column", metavar="NAME", help="The column of the sheet, or label in the file, with the groups."),
+        add("--batches", metavar="COLUMN|FILE", help="Each sample's plex, plate or run day: a column, or a sheet."),
+        add(
+            "--blanks",
+            metavar="COLUMN|ID,...",
+            multiple=True,
+            default=(),
+            help="The samples that hold no material, or the column that says 'blank' for them. May repeat.",
+        ),
+        add("--parents", metavar="COLUMN", help="The column with each feature's molecule, such as its protein."),
+        *(add(f"--no-{name}", is_flag=True, help=f"Ignore the {name} of the file or sheet.") for name in LABELS),
+    ]
 
     def gather(given: dict[str, Any]) -> dict[str, Any]:
-        if given.pop("no_groups", False):
-            if "groups" in given:
-                raise click.UsageError("--groups and --no-groups contradict each other")
-            given["groups"] = False
-        if "long" in given:
-            given["long"] = [name.strip() for name in given["long"].split(",")]
-        return given
+        keywords = reading_keywords(given, flag)
+        for name in ("batches", "blanks"):  # a sheet of its own, since `read` takes text for a column
+            if isinstance(text := keywords.get(name), str) and text.lower().endswith(_SHEETS):
+                keywords[name] = Path(text)
+        return keywords
 
     return _bundled(callback, "reading", flags, gather)
 

@@ -7,18 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute._analysis.inspect import gaps_of, inspect
+from mzimpute._analysis.inspect import Findings, gaps_of, inspect
+from mzimpute._apps.changes import Changes
 from mzimpute._apps.report import paragraph, pictures
 from mzimpute._apps.report.markup import Html, bullets, definitions, document, figure, grid, section, tag
 from mzimpute._apps.results import record
-from mzimpute._base.errors import counted
+from mzimpute._apps.spelling import with_flags
+from mzimpute._base.errors import counted, listed
 
 if TYPE_CHECKING:
     from mzimpute._analysis.evaluation import Evaluation
     from mzimpute._files.table import Table
     from mzimpute._imputation.impute import Imputation
 
-__all__ = ["evaluation_report", "imputation_report"]
+__all__ = ["differential_report", "evaluation_report", "imputation_report"]
+
+_MOST_BLANKS_NAMED = 12
+_MOST_FEATURES_LISTED = 25
 
 
 def imputation_report(
@@ -53,7 +58,7 @@ def imputation_report(
         _name(table),
         _what_was_read(table),
         section("What was filled, and how", definitions(what), *map(figure, drawn), *_counts(run, len(table.values))),
-        section("Warnings", bullets(result.notes) or tag("p", "None: the method needed no fallback.")),
+        section("Warnings", _notes(result.notes) or tag("p", "None: the method needed no fallback.")),
         *_for_a_paper(paragraph.of_imputation(table, result), command),
     )
 
@@ -86,9 +91,37 @@ def evaluation_report(
         "Comparison of imputation methods",
         _name(table),
         section("Result", tag("p", tag("strong", evaluation.recommendation)), ranking, *map(figure, drawn)),
-        section("Notes and warnings", bullets(evaluation.notes)),
+        section("Notes and warnings", _notes(evaluation.notes)),
         _what_was_read(table),
         *_for_a_paper(paragraph.of_evaluation(table, evaluation, measure), command),
+    )
+
+
+def differential_report(
+    changes: Changes, *, command: str | None = None, drawn: Sequence[pictures.Picture] | None = None
+) -> str:
+    """Report what changed between two groups. The further arguments are those of `imputation_report`."""
+    (first, second), sizes = changes.contrast, changes.sizes
+    rows = [
+        (
+            row["feature"] if row["name"] in (None, row["feature"]) else f"{row['name']} ({row['feature']})",
+            f"{row['log2_ratio']:.2f} \N{PLUS-MINUS SIGN} {row['se']:.2f}",
+            f"{row['p']:.2g}",
+            f"{row['q']:.2g}",
+            *(f"{row[f'observed_{side}']} of {size}" for side, size in zip("ab", sizes, strict=True)),
+        )
+        for row in changes.named().drop_nulls("p").sort("p").head(_MOST_FEATURES_LISTED).iter_rows(named=True)
+    ]
+    header = ("Feature", "log2 ratio", "p", "q", f"Measured in {first}", f"Measured in {second}")
+    drawn = pictures.of_changes(changes) if drawn is None else drawn
+    return document(
+        f"Changes: {first} against {second}",
+        _name(changes.table),
+        section("Result", tag("p", tag("strong", f"{changes.summary()}.")), *map(figure, drawn)),
+        section("The features with the lowest p", grid(header, rows)),
+        section("Notes and warnings", _notes(changes.comparison.notes) or tag("p", "None.")),
+        _what_was_read(changes.table),
+        *_for_a_paper(paragraph.of_changes(changes), command),
     )
 
 
@@ -116,26 +149,46 @@ def _what_was_read(table: Table) -> Html:
         and f"{dropped:,} of {counted(dropped + found.features, 'feature')}. This report is on the rest.",
         "Size": f"{counted(found.features, 'feature')} \N{MULTIPLICATION SIGN} {counted(found.samples, 'sample')}",
         "Groups": ", ".join(f"{group.name} ({group.samples:,})" for group in found.per_group),
+        "Batches": ", ".join(f"{batch.name} ({batch.samples:,})" for batch in found.per_batch),
+        "Blanks": listed([sample.name for sample in found.per_sample if sample.blank], _MOST_BLANKS_NAMED),
+        "Parents": f"{found.parents:,}" if found.parents else None,
         "Values": f"{scale}, from {found.low:.4g} to {found.high:.4g}" if np.isfinite(found.median) else None,
         "Missing": f"{found.missing:,} of {counted(cells, 'cell')} ({found.missing / cells:.1%})",
         "Complete features": f"{found.complete_features:,}",
         "Empty features": f"{found.empty_features:,}",
     }
-    return section("What was read", definitions(what), bullets(table.notes), *map(figure, pictures.of_gaps(table)))
+    drawn = map(figure, pictures.of_gaps(table))
+    return section("What was read", definitions(what), _notes(table.notes), *_gaps_by_label(found), *drawn)
+
+
+def _notes(notes: Sequence[str]) -> Html:
+    """A report is made by a command, or comes with one, so its remedies are flags."""
+    return bullets(map(with_flags, notes))
+
+
+def _gaps_by_label(found: Findings) -> list[Html]:
+    return [
+        grid(
+            (title, "Samples", "Missing", "Share", "Features absent"),
+            ((g.name, f"{g.samples:,}", f"{g.missing:,}", f"{g.share:.1%}", f"{g.absent:,}") for g in parts),
+        )
+        for title, parts in (("Group", found.per_group), ("Batch", found.per_batch))
+        if parts
+    ]
 
 
 def _counts(run: dict[str, Any], features: int) -> list[Html]:
-    """The gaps and fills of each group and sample."""
+    """The gaps and fills of each group, batch and sample."""
 
     def cells(entry: dict[str, Any]) -> tuple[str, ...]:
         share = entry["filled"] / (features * entry.get("samples", 1))
         return entry["name"], f"{entry['missing']:,}", f"{entry['filled']:,}", f"{share:.1%}"
 
-    header, grouped = ("Missing", "Filled", "Share filled"), bool(run["groups"])
-    rows = [(*cells(sample), sample["group"] or "") for sample in run["samples"]]
-    samples = grid(("Sample", *header, "Group" if grouped else ""), rows)
-    groups = [grid(("Group", *header), map(cells, run["groups"]))] if grouped else []
-    return [*groups, tag("details", tag("summary", "Each sample"), samples)]
+    header = ("Missing", "Filled", "Share filled")
+    labels = {title: run[key] for title, key in (("Group", "groups"), ("Batch", "batches")) if run[key]}
+    rows = [(*cells(sample), *(sample[title.lower()] or "" for title in labels)) for sample in run["samples"]]
+    samples = tag("details", tag("summary", "Each sample"), grid(("Sample", *header, *labels), rows))
+    return [*(grid((title, *header), map(cells, entries)) for title, entries in labels.items()), samples]
 
 
 def _for_a_paper(text: paragraph.Paragraph, command: str | None) -> list[Html]:

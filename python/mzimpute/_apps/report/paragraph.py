@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mzimpute._analysis.inspect import gaps_of
-from mzimpute._base.errors import OptionError, counted
+from mzimpute._analysis.inspect import blanks_of, gaps_of, members
+from mzimpute._apps.changes import THRESHOLD, Changes
+from mzimpute._base.errors import OptionError, counted, listed
 from mzimpute._core import __version__
 from mzimpute._imputation.interface import Method
 from mzimpute._imputation.methods.substitute import WEI
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 _SHARED_OPTIONS = ("log", "seed", "zero_is_missing", "version")
 _MOST_LISTED = 6
+_SMYTH = "Smyth 2004, Stat Appl Genet Mol Biol 3:3, doi:10.2202/1544-6115.1027"
+_BENJAMINI = "Benjamini and Hochberg 1995, J R Stat Soc B 57:289"
 
 
 class Paragraph:
@@ -105,6 +108,15 @@ def _zeros_were_gaps(table: Table) -> bool:
     return any(note.startswith("counted as missing") and "'0' x" in note for note in table.notes)
 
 
+def _say_design(paragraph: Paragraph, table: Table) -> None:
+    if (batches := len(members(table.batches))) > 1:
+        paragraph.say(f"The loss of a feature in a whole batch (of {batches:,}) was a cause of gaps of its own.")
+    if blanks := int(blanks_of(table).sum()):
+        paragraph.say(f"Blanks (n = {blanks:,}) did not inform the values of the samples.")
+    if table.parents:
+        paragraph.say("Features of one parent molecule informed each other's values.")
+
+
 def of_imputation(table: Table, result: Imputation[Table]) -> Paragraph:
     paragraph, method, options = _opening(table), registered(result.method), result.options
     chosen, filled = settings(options), int(result.imputed.sum())
@@ -119,6 +131,7 @@ def of_imputation(table: Table, result: Imputation[Table]) -> Paragraph:
         )
         if table.groups:  # it matters to any later test between the groups
             paragraph.say("The samples' groups were among the predictors.")
+        _say_design(paragraph, table)
     if result.method == "mixed":
         for side, kind in (("mar", "missing at random"), ("mnar", "left-censored")):
             name, cells = paragraph.cited(_worded(options[side])), result.details[f"{side}_cells"]
@@ -132,6 +145,25 @@ def of_imputation(table: Table, result: Imputation[Table]) -> Paragraph:
     if method is None or method.random or options.get("draw"):
         paragraph.say(f"The random seed was {options['seed']}.")
     paragraph.say("Observed values were not changed.")
+    return paragraph
+
+
+def of_changes(changes: Changes) -> Paragraph:
+    paragraph, counts = _opening(changes.table), changes.counts()
+    first, second = (f"{name} (n = {size:,})" for name, size in zip(changes.contrast, changes.sizes, strict=True))
+    terms = ["batch"] * (len(members(changes.table.batches)) > 1) + list(changes.covariates)
+    paragraph.say(
+        f"Using mzimpute {__version__}, {first} was compared with {second} on the log2 scale by a linear model for "
+        f"each feature{f', adjusted for {listed(terms, len(terms))}' if terms else ''}, with moderated variances and "
+        f"a trend on intensity {paragraph.number_of(_SMYTH)}."
+    )
+    if gaps_of(changes.table).any():
+        paragraph.say("Missing values were estimated with the method adaptive, and weighed by their uncertainty.")
+        _say_design(paragraph, changes.table)
+    paragraph.say(
+        f"Of {counted(counts.tested, 'tested feature')}, {counts.up + counts.down:,} differed at a false discovery "
+        f"rate of {THRESHOLD:.0%} {paragraph.number_of(_BENJAMINI)}."
+    )
     return paragraph
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import mzimpute as mz
+from mzimpute._apps.changes import THRESHOLD, Changes
 from mzimpute._base.errors import MzimputeError
 from mzimpute._data.containers import unwrap
 
@@ -78,6 +79,17 @@ def of_fills(table: Table, filled: Table) -> list[Picture]:
             "Each point is a sample. Treat with care any structure that appears only after filling.",
             lambda: mz.plot.pca(table, filled),
         ),
+    ]
+
+
+def of_changes(changes: Changes) -> list[Picture]:
+    caption = (
+        "Each point is a feature. Hollow ones rest on fills in part, and triangles were measured in one group only."
+    )
+    frame = changes.named()
+    frame = frame.with_columns(feature=frame["name"].fill_null(frame["feature"]))
+    return [
+        _drawn("volcano", "Volcano plot", caption, lambda: mz.plot.volcano(frame, q=THRESHOLD, sizes=changes.sizes))
     ]
 
 

@@ -100,17 +100,13 @@ async def list_methods() -> list[shapes.Method]:
 async def impute(request: Request, form: Annotated[forms.Imputing, _UPLOAD]) -> Response:
     """Answer with the filled file, in one call. Closing the connection cancels the work."""
     form.method_options()
-    job = await _submit(request, work.fill, form)
-    try:
-        while job.state in ("queued", "running"):
-            if job.cancelled or await request.is_disconnected():
-                raise HTTPException(410, "the job was cancelled")
-            await asyncio.sleep(_POLL_SECONDS)
-    finally:
-        request.app.state.jobs.discard(job)
-    if job.error is not None:
-        raise HTTPException(job.status, job.error)
-    return _download(job.outcome.files["table"])
+    return await _only_file(request, await _submit(request, work.fill, form))
+
+
+@api.post("/differential", response_class=Response, responses=_BINARY)
+async def differential(request: Request, form: Annotated[forms.Testing, _UPLOAD]) -> Response:
+    """Answer with each feature's statistics and annotations, in one call. Closing the connection cancels the work."""
+    return await _only_file(request, await _submit(request, work.test, form))
 
 
 @api.post("/jobs/inspect", status_code=202)
@@ -134,6 +130,16 @@ async def start_imputing(request: Request, form: Annotated[forms.Imputing, _UPLO
 async def start_evaluating(request: Request, form: Annotated[forms.Evaluating, _UPLOAD]) -> shapes.Job:
     """Start to compare methods on a file. Its files are `results`, `report` and the picture `measures`."""
     return (await _submit(request, work.evaluate, form)).status_now()
+
+
+@api.post("/jobs/differential", status_code=202)
+async def start_testing(request: Request, form: Annotated[forms.Testing, _UPLOAD]) -> shapes.Job:
+    """Start to test what changed between two groups.
+
+    Its files are `results`, `report`, the picture `volcano`, and `points`: JSON with each feature's statistics, its
+    log2 `values` in the result's `samples`, and an `sd` for those that are fills.
+    """
+    return (await _submit(request, work.differential, form)).status_now()
 
 
 @api.get("/jobs/{id}")
@@ -168,6 +174,19 @@ async def _submit(request: Request, task: Callable[..., Outcome], form: forms.Re
         return jobs.submit(functools.partial(task, form, work.Inputs(table, sheet, request.app.state.settings)), size)
     except Busy:
         raise busy() from None
+
+
+async def _only_file(request: Request, job: QueuedJob) -> Response:
+    try:
+        while job.state in ("queued", "running"):
+            if job.cancelled or await request.is_disconnected():
+                raise HTTPException(410, "the job was cancelled")
+            await asyncio.sleep(_POLL_SECONDS)
+    finally:
+        request.app.state.jobs.discard(job)
+    if job.error is not None:
+        raise HTTPException(job.status, job.error)
+    return _download(*job.outcome.files.values())
 
 
 async def _received(upload: UploadFile, fallback: str) -> File:

@@ -12,7 +12,7 @@ import numpy as np
 from fastapi import UploadFile
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from mzimpute._apps.spelling import flag, parsed_value
+from mzimpute._apps.spelling import flag, names_in, parsed_value, reading_keywords
 from mzimpute._base.errors import OptionError
 from mzimpute._imputation.registry import COMMON_ARGUMENTS, DEFAULT_METHOD, resolve
 
@@ -28,9 +28,17 @@ class Reading(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     file: UploadFile = Field(description="The table, as its software wrote it.")
-    groups: UploadFile | None = Field(None, description="A sample sheet: a column of names and one of groups.")
+    groups: UploadFile | None = Field(None, description="A sample sheet, with groups, batches or sample types.")
     group_column: str | None = Field(None, description="The column of the sheet, or label in the file, with groups.")
     no_groups: bool = Field(False, description="Ignore the groups that the file gives.")
+    batches: str | None = Field(None, description="The column of the sheet, or label in the file, with batches.")
+    no_batches: bool = Field(False, description="Ignore the batches that the file or the sheet gives.")
+    blanks: list[str] = Field(
+        [], description="A sample that holds no material, or the column that says 'blank' for them. May repeat."
+    )
+    no_blanks: bool = Field(False, description="Ignore the blanks that the file or the sheet gives.")
+    parents: str | None = Field(None, description="The column of the file with each feature's molecule.")
+    no_parents: bool = Field(False, description="Ignore the parents that the file gives.")
     features: Literal["rows", "columns"] | None = Field(None, description="Where the file has its features.")
     quantity: str | None = Field(None, description="Which quantity, layer or dataset to take, such as iBAQ.")
     columns: str | None = Field(
@@ -69,16 +77,10 @@ class Reading(BaseModel):
         fields = {name: field for name, field in model.model_fields.items() if name not in without}
         return {name: getattr(self, name) for name, field in fields.items() if getattr(self, name) != field.default}
 
-    def reading(self) -> dict[str, Any]:
-        """The keywords of `read`, but for the uploads."""
-        given = self._given(Reading, without=("file", "groups"))
-        if given.pop("no_groups", False):
-            if self.groups is not None:
-                raise OptionError("groups and no_groups contradict each other")
-            given["groups"] = False
-        if self.long is not None:
-            given["long"] = [name.strip() for name in self.long.split(",")]
-        return given
+    def reading(self, sample_sheet: bytes | None) -> dict[str, Any]:
+        """The keywords of `read`."""
+        sheet = {} if sample_sheet is None else {"groups": sample_sheet}
+        return reading_keywords(self._given(Reading, without=("file", "groups")) | sheet)
 
 
 class Running(Reading):
@@ -153,6 +155,28 @@ class Evaluating(Running):
         design = self._given(Evaluating, without=(*Running.model_fields, "methods"))
         joined = {name: ",".join(map(str, each)) if isinstance(each, list) else each for name, each in design.items()}
         return [*(word for entry in self.methods for word in ("-m", entry)), *_flags(joined), *super().flags()]
+
+
+class Testing(Running):
+    """A table in which to test what changed between two groups."""
+
+    contrast: list[str] = Field(description="A group. Give it twice: the ratio is the first over the second.")
+    covariates: list[str] = Field(
+        [], max_length=50, description="A column of the sample sheet to adjust for, such as the subject. May repeat."
+    )
+    lod: float | None = Field(None, description="The known detection limit, as for the method adaptive.")
+    output: Literal["csv", "tsv", "xlsx", "parquet", "arrow"] = Field("csv", description="The kind of file to write.")
+
+    @field_validator("contrast")
+    @classmethod
+    def _names_two_groups(cls, given: list[str]) -> list[str]:
+        if len(names := names_in(given)) != 2:
+            raise ValueError("must name two groups, as with curl -F contrast=treated -F contrast=control")
+        return names
+
+    def flags(self) -> list[str]:
+        own = self._given(Testing, without=(*Running.model_fields, "contrast", "output"))
+        return ["--contrast", *self.contrast, *_flags(own), *super().flags()]
 
 
 def _integer(digits: str) -> float:

@@ -41,7 +41,26 @@ class Method(BaseModel):
 class Sample(BaseModel):
     name: str
     group: str | None
+    batch: str | None
+    blank: bool
     missing: int
+
+
+class Gaps(BaseModel):
+    """The gaps of a group or a batch."""
+
+    name: str
+    samples: int
+    missing: int
+    absent: int = Field(description="The features that have no value in it.")
+
+
+class Proposal(BaseModel):
+    """What the samples' names suggest, for each sample. It is not used: to confirm it, send it as a sample sheet."""
+
+    groups: list[str | None] | None = Field(description="Null if the table has its own, or the names suggest none.")
+    batches: list[str | None] | None
+    blanks: list[bool] | None
 
 
 class Dropped(BaseModel):
@@ -60,9 +79,18 @@ class Inspection(BaseModel):
     quantity: str | None
     quantities: list[str] = Field(description="What `quantity` may be for this file.")
     group_columns: list[str] = Field(description="What `group_column` may be without a sample sheet.")
+    sample_columns: dict[str, list[str | None]] = Field(
+        description="What the sample sheet and the file say about each sample. `batches` and `blanks` may name one."
+    )
+    covariate_columns: list[str] = Field(description="Those of them that say more than the design does.")
+    parent_columns: list[str] = Field(description="The annotations that features share, and `parents` may name.")
     features: int
     first_features: list[str]
     samples: list[Sample]
+    groups: list[Gaps]
+    batches: list[Gaps]
+    parents: int | None = Field(description="How many molecules the features belong to, if that is known.")
+    proposal: Proposal
     missing: int
     scale: Literal["raw", "log"]
     mechanism: str = Field(description="The likely one, in words.")
@@ -105,7 +133,27 @@ class Evaluation(BaseModel):
     command: str = Field(description="The command line that writes the same results.")
 
 
-Result: TypeAlias = Inspection | Imputation | Evaluation
+class Member(BaseModel):
+    name: str
+    group: str
+
+
+class Test(BaseModel):
+    """What changed between two groups. The file `results` has every feature."""
+
+    contrast: list[str]
+    samples: list[Member] = Field(description="Those of the two groups, in the order of the values in `points`.")
+    features: int
+    tested: int
+    threshold: float = Field(description="The q below which `up` and `down` count a feature.")
+    up: int
+    down: int
+    with_fills: int = Field(description="Those of `up` and `down` that have a gap in either group.")
+    notes: list[str]
+    command: str = Field(description="The command line that writes the same results.")
+
+
+Result: TypeAlias = Inspection | Imputation | Evaluation | Test
 
 
 class Job(BaseModel):

@@ -1,20 +1,21 @@
-"""The three kinds of job. Each runs the shared job, and turns its results into a summary and files."""
+"""What the routes queue. Each runs the shared job, and turns its results into a summary and files."""
 
 from __future__ import annotations
 
-import io
 import math
 import shlex
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from mzimpute._analysis import inspect as findings
-from mzimpute._apps import report
+from mzimpute._apps import columns, frames, report
+from mzimpute._apps.changes import THRESHOLD
 from mzimpute._apps.job import Job, Outputs
 from mzimpute._apps.report import pictures
-from mzimpute._apps.spelling import method_entry
+from mzimpute._apps.spelling import method_entry, names_in
 from mzimpute._apps.web import forms, names, shapes
 from mzimpute._apps.web.queue import File, Outcome, QueuedJob
 from mzimpute._apps.web.settings import Settings
@@ -36,9 +37,8 @@ class Inputs:
     def job(self, form: forms.Reading, queued: QueuedJob) -> Job:
         """The job that a form asks for, with its table read."""
         queued.stage("Reading the file", 0, 0)
-        reading = form.reading() | {"name": self.table.name, "max_bytes": self.settings.max_unpacked}
-        if self.sample_sheet is not None:
-            reading["groups"] = self.sample_sheet.content
+        reading = form.reading(None if self.sample_sheet is None else self.sample_sheet.content)
+        reading |= {"name": self.table.name, "max_bytes": self.settings.max_unpacked}
         running = form.model_dump(include={"log", "seed"}, exclude_none=True) | {"threads": self.settings.threads}
         job = Job(self.table.content, reading, form.model_dump(include={"min_present", "group_wise"}), running)
         try:
@@ -57,12 +57,13 @@ class Inputs:
 
 
 def inspect(form: forms.Reading, inputs: Inputs, queued: QueuedJob) -> Outcome:
-    table = inputs.job(form, queued).table
+    job = inputs.job(form, queued)
+    table, labels = job.table, columns.of_samples(job.table, job.reading)
     progress = queued.stage("Looking at the gaps", 0.1, 0.7)
     found = findings.inspect(table, threads=inputs.settings.threads, progress=progress)
     queued.stage("Drawing", 0.7, 1)
     assert table._origin is not None
-    layout, groups = table._origin.layout, list(findings.samples_by_group(table).values())
+    layout, proposal = table._origin.layout, findings.proposed(table)
     result = shapes.Inspection(
         format=found.format,
         title=found.title,
@@ -70,16 +71,21 @@ def inspect(form: forms.Reading, inputs: Inputs, queued: QueuedJob) -> Outcome:
         quantity=found.quantity,
         quantities=list(found.quantities),
         group_columns=list(layout.sample_labels),
+        sample_columns=labels,
+        covariate_columns=columns.beyond_the_design(table, labels),
+        parent_columns=columns.shared_by_features(table),
         features=found.features,
         first_features=table.feature_ids[:_FEATURES_SHOWN],
-        samples=[shapes.Sample(name=each.name, group=each.group, missing=each.missing) for each in found.per_sample],
+        samples=[shapes.Sample(**vars(each)) for each in found.per_sample],
+        groups=[shapes.Gaps(**vars(each)) for each in found.per_group],
+        batches=[shapes.Gaps(**vars(each)) for each in found.per_batch],
+        parents=found.parents or None,
+        proposal=shapes.Proposal(**proposal._asdict()),
         missing=found.missing,
         scale=found.scale,
         mechanism=found.mechanism,
         share_below_limit=_finite(found.share_below_limit),
-        dropped=shapes.Dropped(
-            overall=_dropped(table, [slice(None)]), group_wise=_dropped(table, groups) if groups else None
-        ),
+        dropped=_dropped(table),
         notes=list(found.notes),
     )
     return Outcome(result, _picture_files(inputs, pictures.of_gaps(table)))
@@ -125,8 +131,38 @@ def evaluate(form: forms.Evaluating, inputs: Inputs, queued: QueuedJob) -> Outco
         command=command,
     )
     page = _written(outputs["report"](), inputs.named("comparison.html"))
-    files = {"results": _written(evaluation.results.write_csv(), name), "report": page}
+    files = {"results": _written(outputs["results"](), name), "report": page}
     return Outcome(summary, files | _picture_files(inputs, outputs["pictures"]()))
+
+
+def test(form: forms.Testing, inputs: Inputs, queued: QueuedJob) -> Outcome:
+    """The table of statistics alone."""
+    return _tested(form, inputs, queued)[0]
+
+
+def differential(form: forms.Testing, inputs: Inputs, queued: QueuedJob) -> Outcome:
+    """The table of statistics, with all that describes it."""
+    (summary, files), outputs = _tested(form, inputs, queued)
+    queued.stage("Writing the report", 0.9, 1)
+    for role, ending in (("points", "points.json"), ("report", "changes.html")):
+        files[role] = _written(outputs[role](), inputs.named(ending))
+    return Outcome(summary, files | _picture_files(inputs, outputs["pictures"]()))
+
+
+def _tested(form: forms.Testing, inputs: Inputs, queued: QueuedJob) -> tuple[Outcome, Outputs]:
+    job, name, (first, second) = inputs.job(form, queued), inputs.named(f"changes.{form.output}"), form.contrast
+    command, progress = inputs.command("differential", form, name), queued.stage("Testing", 0.03, 0.85)
+    changes, outputs = job.differential((first, second), names_in(form.covariates), progress, command, form.lod)
+    samples = findings.gaps_by_sample(job.table)
+    summary = shapes.Test(
+        contrast=form.contrast,
+        samples=[shapes.Member(**vars(samples[index])) for index in changes.samples],
+        threshold=THRESHOLD,
+        **changes.counts()._asdict(),
+        notes=list(changes.comparison.notes),
+        command=command,
+    )
+    return Outcome(summary, {"results": _written(outputs["results"](), name)}), outputs
 
 
 def _filled(form: forms.Imputing, inputs: Inputs, queued: QueuedJob) -> tuple[Outcome, Outputs]:
@@ -164,23 +200,26 @@ def _output_name(form: forms.Imputing, inputs: Inputs, table: Table) -> str:
         return inputs.named(f"filled.{nearest}")
 
 
-def _written(content: Table | str, name: str) -> File:
-    if isinstance(content, str):
-        return File(name, content.encode(errors="replace"))
-    file = io.BytesIO()
-    content.write(file, name=name)
-    return File(name, file.getvalue())
+def _written(content: frames.Output, name: str) -> File:
+    return File(name, frames.encoded(content, name))
 
 
 def _picture_files(inputs: Inputs, drawn: list[pictures.Picture]) -> dict[str, File]:
     return {each.name: File(inputs.named(f"{each.name}.png"), each.png) for each in drawn if each.png is not None}
 
 
-def _dropped(table: Table, groups: list[Any]) -> list[int]:
+def _dropped(table: Table) -> shapes.Dropped:
     """What `filter_features` would drop at each whole percentage, so that the page's slider needs no request."""
-    parts = [~np.isnan(table.values[:, samples]) for samples in groups]
-    percent = np.max([100 * present.sum(axis=1) // present.shape[1] for present in parts], axis=0)
-    return [int((percent < least).sum()) for least in range(101)]
+    material = ~findings.blanks_of(table)
+    present = ~np.isnan(table.values[:, material])
+
+    def counts(groups: list[Any]) -> list[int]:
+        parts = [present[:, samples] for samples in groups]
+        percent = np.max([100 * part.sum(axis=1) // part.shape[1] for part in parts], axis=0)
+        return [int((percent < least).sum()) for least in range(101)]
+
+    groups = list(findings.members(list(compress(table.groups or (), material))).values())
+    return shapes.Dropped(overall=counts([slice(None)]), group_wise=counts(groups) if groups else None)
 
 
 def _finite(value: float | None) -> float | None:

@@ -8,6 +8,7 @@ export function element(name, properties = {}, ...children) {
   return node;
 }
 
+export const numeric = (content) => element("td", { className: "number" }, content);
 export const option = (value, text = value) => element("option", { value }, text);
 
 /** Put a message in a node, which is hidden while it has none. */
@@ -16,9 +17,11 @@ export function say(node, message) {
   node.hidden = !message;
 }
 
-export function fillList(node, lines) {
-  node.replaceChildren(...lines.map((line) => element("li", {}, line)));
-  node.hidden = !lines.length;
+/** Keeps the choice that was made, if it is still among them. */
+export function replaceOptions(select, options) {
+  const chosen = select.value;
+  select.replaceChildren(...options);
+  if (options.some(({ value }) => value === chosen)) select.value = chosen;
 }
 
 export function fillDefinitions(node, entries) {
@@ -28,6 +31,7 @@ export function fillDefinitions(node, entries) {
 
 export const number = (value) => value.toLocaleString("en-US");
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const some = (names, most, count = names.length) => names.slice(0, most).join(", ") + (count > most ? ", …" : "");
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 export function save(blob, name) {

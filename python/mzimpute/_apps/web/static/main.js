@@ -1,15 +1,20 @@
-// The order of things: token, file, inspection, settings, run.
+// The order of things: token, file, inspection, design, settings, run.
 
 import { call, discard, hasToken, setToken } from "./api.js";
+import * as contrast from "./contrast.js";
+import * as design from "./design.js";
 import { byId, say } from "./dom.js";
 import * as filter from "./filter.js";
 import * as method from "./method.js";
 import * as reading from "./reading.js";
-import { compared, describeEvaluation, describeImputation, filled } from "./results.js";
+import { reveal } from "./remedies.js";
+import { compared, describeEvaluation, describeImputation, describeTest, filled, tested } from "./results.js";
 import { Task, showFigures } from "./task.js";
+import * as volcano from "./volcano.js";
 
 const inspecting = new Task(byId("reading-task"));
 const running = new Task(byId("running-task"));
+const testing = new Task(byId("testing-task"));
 const tableSteps = document.querySelectorAll(".needs-table");
 let file = null;
 
@@ -32,9 +37,8 @@ async function start() {
 }
 
 function clearResults() {
-  running.cancel();
-  filled.clear();
-  compared.clear();
+  for (const task of [running, testing]) task.cancel();
+  for (const panel of [filled, compared, tested]) panel.clear();
 }
 
 function open(chosen) {
@@ -42,8 +46,8 @@ function open(chosen) {
   byId("file-name").textContent = file.name;
   byId("drop").classList.add("loaded");
   byId("browse").classList.remove("primary");
-  for (const step of [byId("read"), ...tableSteps]) step.hidden = true;
-  reading.reset();
+  for (const step of [byId("read"), byId("design"), ...tableSteps]) step.hidden = true;
+  for (const step of [reading, design, filter, contrast]) step.reset();
   inspect();
 }
 
@@ -51,37 +55,44 @@ function open(chosen) {
 async function inspect() {
   clearResults();
   const wait = (inert) => {
-    for (const step of [byId("found"), byId("samples"), ...tableSteps]) step.classList.toggle("waiting", inert);
-    byId("settings").inert = inert;
+    for (const step of [byId("found"), byId("design-in-use"), byId("sample-form"), ...tableSteps]) step.classList.toggle("waiting", inert);
+    for (const id of ["settings", "test"]) byId(id).inert = inert;
   };
   wait(true);
-  const job = await inspecting.run("inspect", [["file", file], ...reading.fields()]);
+  const job = await inspecting.run("inspect", fileFields());
   if (inspecting.running) return; // a newer reading has taken over
   wait(false);
   byId("read").hidden = false;
   for (const step of tableSteps) step.hidden = !job;
   reading.show(job?.result);
+  design.show(job?.result);
   if (!job) return;
   discard(job);
   byId("mechanism").textContent = job.result.mechanism;
   showFigures(byId("gap-pictures"), job.figures);
   filter.show(job.result);
+  contrast.show(job.result);
 }
 
+const fileFields = () => [["file", file], ...reading.fields(), ...design.fields()];
 const sharedFields = () => [...filter.fields(), ["log", byId("log").value], ["seed", byId("seed").value]];
 const imputeFields = () => [...sharedFields(), ...method.fields()];
+const testFields = () => [...sharedFields(), ...contrast.fields()];
 
-async function run(kind, fields, panel, describe) {
-  const job = await running.run(kind, [["file", file], ...reading.fields(), ...fields]);
+async function run(task, kind, fields, panel, describe) {
+  if (!byId("settings").reportValidity()) return;
+  const job = await task.run(kind, [...fileFields(), ...fields]);
   if (!job) return;
-  describe(job.result);
-  panel.show(job, JSON.stringify(fields), reading.ownSheet());
+  panel.node.hidden = false; // a picture takes its size from the page
+  describe(job);
+  panel.show(job, JSON.stringify(fields), design.ownSheet());
   markStale();
 }
 
 function markStale() {
   filled.markIfStale(JSON.stringify(imputeFields()));
   compared.markIfStale(JSON.stringify(sharedFields()));
+  tested.markIfStale(JSON.stringify(testFields()));
 }
 
 function useMethod(label) {
@@ -118,18 +129,30 @@ byId("example").addEventListener("click", () =>
 );
 byId("settings").addEventListener("submit", (event) => {
   event.preventDefault();
-  run("impute", imputeFields(), filled, describeImputation);
+  run(running, "impute", imputeFields(), filled, describeImputation);
 });
-byId("compare").addEventListener("click", () => {
-  if (byId("settings").reportValidity()) {
-    run("evaluate", sharedFields(), compared, (result) => describeEvaluation(result, useMethod));
-  }
+byId("compare").addEventListener("click", () =>
+  run(running, "evaluate", sharedFields(), compared, (job) => describeEvaluation(job, useMethod)),
+);
+byId("test").addEventListener("submit", (event) => {
+  event.preventDefault();
+  run(testing, "differential", testFields(), tested, describeTest);
 });
+for (const button of document.querySelectorAll(".to-design")) {
+  button.addEventListener("click", () => reveal(byId(byId("pending").hidden ? "group-source" : "confirm-design")));
+}
 byId("seed").addEventListener("invalid", () => (byId("more-running").open = true));
-for (const type of ["input", "change"]) byId("settings").addEventListener(type, markStale);
+for (const type of ["input", "change"]) {
+  for (const id of ["settings", "test"]) byId(id).addEventListener(type, markStale);
+}
 addEventListener("hashchange", start);
 addEventListener("pagehide", clearResults);
 acceptDrops();
 filter.watch();
-reading.watch(inspect);
+volcano.watch();
+design.watch(inspect);
+reading.watch((otherSamples) => {
+  if (otherSamples) design.forgetSamples();
+  inspect();
+});
 start();

@@ -58,9 +58,9 @@ function field({ name, type, choices, minimum, maximum, help, per_feature, defau
   if (listed.length) control = element("select", {}, option("", placeholder), ...listed.map((each) => option(each)));
   else if ((type === "integer" || type === "number") && !per_feature)
     Object.assign(control, { type: "number", step: type === "integer" ? 1 : "any", min: minimum ?? "", max: maximum ?? "" });
-  control.dataset.name = name;
+  control.dataset.name = control.dataset.argument = name;
   control.value = value;
-  return element("label", { className: "field" }, name, control, element("small", {}, help));
+  return element("label", { className: "field" }, element("span", {}, name), control, element("small", {}, help));
 }
 
 /** A number, truth value, list or object if the text spells one. The service checks it. */

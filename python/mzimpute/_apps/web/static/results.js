@@ -1,12 +1,14 @@
-// The filled table and the comparison of methods, each with its downloads and its command.
+// The filled table, the comparison of methods and the test, each with its downloads and its command.
 
 import { discard, fileOf } from "./api.js";
-import { byId, counted, element, fillDefinitions, fillList, number, save, say } from "./dom.js";
+import { byId, counted, element, fillDefinitions, number, numeric, save, say } from "./dom.js";
+import { fillNotes } from "./remedies.js";
 import { showFigures } from "./task.js";
+import * as volcano from "./volcano.js";
 
 const DOWNLOADS = {
   table: "Download the table", results: "Download the results", report: "Report", mask: "Mask",
-  probability: "Probability below the limit", sd: "Uncertainty", record: "Record",
+  probability: "Probability below the limit", sd: "Uncertainty", record: "Record", volcano: "Volcano plot",
 };
 
 class Panel {
@@ -41,7 +43,7 @@ class Panel {
     this.settings = settings;
     const roles = Object.keys(DOWNLOADS).filter((role) => role in job.files);
     const buttons = roles.map((role) => this.#download(role, DOWNLOADS[role], job.files[role], () => fileOf(job, role)));
-    if (sheet) buttons.push(this.#download("groups", "Groups", sheet.name, () => sheet));
+    if (sheet) buttons.push(this.#download("groups", "Sample sheet", sheet.name, () => sheet));
     buttons[0].className = "primary";
     this.#part(".downloads").replaceChildren(...buttons);
     this.#part("pre").textContent = job.result.command;
@@ -72,8 +74,9 @@ class Panel {
 
 export const filled = new Panel("result");
 export const compared = new Panel("comparison");
+export const tested = new Panel("changes");
 
-export function describeImputation(result) {
+export function describeImputation({ result }) {
   fillDefinitions(byId("result-summary"), {
     Method: result.method,
     "Cells filled": number(result.filled),
@@ -81,14 +84,27 @@ export function describeImputation(result) {
     "Features kept": `${number(result.features)} of ${number(result.features + result.dropped)}`,
     "Worked on": result.log ? "log2 values" : "values as given",
   });
-  const dropped = `The filter dropped ${counted(result.dropped, "feature")}. To keep every feature, set it to 0% in step 4.`;
-  fillList(byId("result-notes"), [...(result.dropped ? [dropped] : []), ...result.notes]);
+  const dropped = `The filter dropped ${counted(result.dropped, "feature")}. To keep every feature, set it to 0% in step 5.`;
+  fillNotes(byId("result-notes"), [...(result.dropped ? [dropped] : []), ...result.notes]);
 }
 
-export function describeEvaluation(result, onChoose) {
+export function describeTest({ result, points }) {
+  const [first, second] = result.contrast;
+  byId("changes-title").textContent = `${first} against ${second}`;
+  fillDefinitions(byId("changes-summary"), {
+    "Features tested": `${number(result.tested)} of ${number(result.features)}`,
+    [`Higher in ${first}`]: number(result.up),
+    [`Lower in ${first}`]: number(result.down),
+    "Of these, resting on fills": number(result.with_fills),
+    "False discovery rate": `q < ${result.threshold}`,
+  });
+  fillNotes(byId("changes-notes"), result.notes);
+  volcano.show(result, points);
+}
+
+export function describeEvaluation({ result }, onChoose) {
   byId("recommendation").textContent = result.recommendation;
-  fillList(byId("comparison-notes"), result.notes);
-  const numeric = (text) => element("td", { className: "number" }, text);
+  fillNotes(byId("comparison-notes"), result.notes);
   const row = ({ rank, method, mean, low, high, wins, remark }) => {
     const use = element("button", { type: "button", ariaLabel: `Use ${method}`, onclick: () => onChoose(method) }, "Use");
     return element(

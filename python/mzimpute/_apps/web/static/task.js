@@ -2,6 +2,7 @@
 
 import { fileOf, runJob } from "./api.js";
 import { byId, element, say } from "./dom.js";
+import { withControls } from "./remedies.js";
 
 const PICTURES = {
   gaps: ["Map of the gaps", "Gaps that gather at the bottom point to a detection limit."],
@@ -39,11 +40,12 @@ export class Task {
   }
 
   fail(message) {
-    say(this.error, message);
+    this.error.replaceChildren(...withControls(message));
+    this.error.hidden = false;
     this.error.scrollIntoView({ block: "nearest" });
   }
 
-  /** Run a job instead of any earlier one. Gives it with its `figures`, or null if it failed or was cancelled. */
+  /** Run a job instead of any earlier one. Gives it with its `figures` and `points`, or null if it failed or was cancelled. */
   async run(kind, fields) {
     this.cancel();
     const { signal } = (this.#controller = new AbortController());
@@ -54,7 +56,8 @@ export class Task {
       const job = await runJob(kind, fields, signal, (job) => signal.aborted || this.#show(job));
       const roles = Object.keys(PICTURES).filter((role) => role in job.files);
       const figures = await Promise.all(roles.map((role) => figure(job, role)));
-      return signal.aborted ? null : { ...job, figures };
+      const points = job.files.points && JSON.parse(await (await fileOf(job, "points")).text());
+      return signal.aborted ? null : { ...job, figures, points };
     } catch (error) {
       if (!signal.aborted) this.fail(error.message);
       return null;
