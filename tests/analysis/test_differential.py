@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from polars.testing import assert_frame_equal
 from scipy import stats
-from studies import study
+from studies import DESIGNS, honesty, study
 
 import mzimpute as mz
 from mzimpute._analysis.differential import compare
@@ -163,3 +163,40 @@ def test_a_few_features_are_enough(features):
     assert frame["p"].is_between(0, 1).all(ignore_nulls=False)
     if features == 1:
         assert_allclose(frame["p"], stats.ttest_ind(COMPLETE[0, :4], COMPLETE[0, 4:8]).pvalue)
+
+
+def test_with_gaps_the_variance_is_that_of_a_complete_feature_plus_that_of_the_fills():
+    values = np.vstack([COMPLETE[:, :8], VALUES[np.isfinite(VALUES).sum(axis=1) > 1]])
+    found = compare(values, AB, groups=GROUPS)
+    fills, gaps = found.imputation, np.isnan(values)
+    errors = np.nan_to_num(fills.sd * np.sqrt(1 - 0.8 * fills.below_limit)) / 4
+    added, squares, df = 0, 0, 0
+    for side in (slice(4), slice(4, 8)):
+        measured, own = (~gaps[:, side]).sum(axis=1), errors[:, side]
+        correlation = np.eye(4) + (1 - np.eye(4)) / (measured + 1)[:, None, None]
+        added += np.einsum("fi,fij,fj->f", own, correlation, own)
+        means = np.nansum(values[:, side], axis=1) / np.maximum(measured, 1)
+        squares, df = squares + np.nansum((values[:, side].T - means) ** 2, axis=0), df + np.maximum(measured - 1, 0)
+    ratio, se, total_df = found.frame.select("log2_ratio", "se", "df").to_numpy().T
+    assert_allclose(ratio, fills.data[:, :4].mean(axis=1) - fills.data[:, 4:].mean(axis=1), atol=1e-10)
+    assert np.ptp(total_df - df) < 1e-9
+    # What is left must be the prior variance, a smooth function of the intensity.
+    prior = ((se**2 - added) * 2 * total_df - squares) / (total_df - df)
+    steps = np.diff(np.log(prior[np.argsort(fills.data.mean(axis=1))]))
+    assert np.quantile(np.abs(steps), 0.95) < 0.02
+
+
+def test_a_batch_that_lacks_a_feature_has_no_say_in_its_ratio():
+    values = COMPLETE[:, :8].copy()
+    values[:40, [3, 7]] = np.nan
+    frame = mz.differential(values, AB, groups=GROUPS, batches=list("xxxyxxxy"))
+    assert_allclose(frame["log2_ratio"][:40], (values[:40, :3] - values[:40, 4:7]).mean(axis=1), atol=1e-10)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_discoveries_and_intervals_are_honest(design):
+    found = honesty([study(seed=seed, **DESIGNS[design]) for seed in (10, 11, 12)])
+    assert found["fdr"] <= 0.07
+    assert 0.92 <= found["coverage"] <= 0.97
+    assert 0.92 <= found["coverage with gaps"] <= 0.97
+    assert found["power"] > 0.5

@@ -104,10 +104,9 @@ def pls_scores(runner: Runner, values: _Floats, indicators: _Floats) -> _Floats:
 def model_capacity(runner: Runner, blocks: list[int], columns: _Floats) -> tuple[bool, int]: ...
 def differential(
     runner: Runner,
-    values: _Floats,
-    means: _Floats,
-    sds: _Floats,
+    matrices: list[_Floats],
     blocks: list[int],
     columns: _Floats,
+    sides: list[int],
     wanted: NDArray[np.bool_],
 ) -> list[_Floats]: ...

@@ -20,16 +20,16 @@ fn model_capacity(runner: &Runner, blocks: Vec<usize>, columns: Values) -> PyRes
 #[pyfunction]
 fn differential<'py>(
     runner: &Runner,
-    values: Values<'py>,
-    means: Values<'py>,
-    sds: Values<'py>,
+    matrices: [Values<'py>; 4],
     blocks: Vec<usize>,
     columns: Values<'py>,
+    sides: Vec<i8>,
     wanted: PyReadonlyArray1<'py, bool>,
 ) -> PyResult<[Bound<'py, PyArray1<f64>>; 5]> {
-    let table = Filled { values: view(&values)?, means: view(&means)?, sds: view(&sds)? };
-    let (py, model, wanted) = (values.py(), model(&blocks, &columns)?, wanted.as_slice()?);
-    let tests = runner.run(py, |run| core::differential(table, &model, wanted, run))?;
+    let [values, means, sds, below_limit] = matrices.each_ref().map(view);
+    let table = Filled { values: values?, means: means?, sds: sds?, below_limit: below_limit? };
+    let (py, model, wanted) = (columns.py(), model(&blocks, &columns)?, wanted.as_slice()?);
+    let tests = runner.run(py, |run| core::differential(table, &model, &sides, wanted, run))?;
     Ok([tests.estimate, tests.se, tests.df, tests.p, tests.q].map(|column| column.into_pyarray(py)))
 }
 

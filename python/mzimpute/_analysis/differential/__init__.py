@@ -14,7 +14,6 @@ from mzimpute import _core
 from mzimpute._analysis.differential.covariates import covariate_terms
 from mzimpute._analysis.differential.model import Model, contrast_model
 from mzimpute._analysis.differential.scale import scale_doubts
-from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import warn
 from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, Unwrapped, unwrap
@@ -159,18 +158,19 @@ def compare(
 
 
 def _tested(table: Unwrapped, prepared: Prepared, fill: Fill, model: Model, runtime: Runtime) -> pl.DataFrame:
-    values = prepared.problem.values
-    sds = np.full(values.shape, np.nan) if fill.sd is None else fill.sd
-    if table.held is not None:  # above the range of measurement, so a fill below the limit would mislead
-        sds = np.where(table.held, np.nan, sds)
-
-    def in_model(matrix: Floats) -> Floats:
+    def in_model(matrix: Any) -> Any:
+        matrix = np.full(fill.values.shape, np.nan) if matrix is None else matrix
         return matrix if model.samples.all() else matrix.compress(model.samples, axis=1)
 
-    counts = [side.sum() - np.isnan(values).compress(side, axis=1).sum(axis=1) for side in model.sides]
-    wanted = counts[0] + counts[1] >= _LEAST_OBSERVED
-    matrices = in_model(values), in_model(fill.values), in_model(sds)
-    found = _core.differential(runtime.runner, *matrices, model.blocks, model.columns, wanted)
+    values, means, sds, below_limit = map(in_model, (prepared.problem.values, fill.values, fill.sd, fill.below_limit))
+    seen, sides = ~np.isnan(values), [side[model.samples] for side in model.sides]
+    ignored = model.lost_blocks(seen)
+    if table.held is not None:  # above the range of measurement, so a fill below the limit would mislead
+        ignored |= in_model(table.held)
+    matrices = [values, means, np.where(ignored, np.nan, sds) if ignored.any() else sds, below_limit]
+    counts = [np.count_nonzero(seen[:, side], axis=1) for side in sides]
+    signs, wanted = (sides[0].astype(int) - sides[1]).tolist(), counts[0] + counts[1] >= _LEAST_OBSERVED
+    found = _core.differential(runtime.runner, matrices, model.blocks, model.columns, signs, wanted)
     names = ("log2_ratio", "se", "df", "p", "q")
     return pl.DataFrame(
         [

@@ -12,7 +12,7 @@ from mzimpute._analysis.differential.covariates import Term
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError, OptionError, listed, unknown
 from mzimpute._base.runtime import Runtime
-from mzimpute._data.design import Design
+from mzimpute._data.design import Codes, Design
 from mzimpute._data.labels import is_sequence, words
 
 # Repeated runs of one mixture vary less than real samples, and would make every test too bold.
@@ -28,21 +28,32 @@ class Model:
         sides: True for those of the first group of the contrast, and for those of the second.
         blocks: For each sample that takes part, its level of the largest factor, which the core absorbs.
         columns: Those samples x the other columns. The last is the contrast.
+        factors: Their codes in the batches, and in each covariate that is a factor.
     """
 
     samples: Mask
     sides: tuple[Mask, Mask]
     blocks: list[int]
     columns: Floats
+    factors: list[Codes]
 
     @classmethod
     def of(cls, terms: list[Term], samples: Mask, sides: tuple[Mask, Mask]) -> Model:
+        """The first term is the factor of the groups."""
         factors = [np.unique(term.values[samples], return_inverse=True)[1] for term in terms if term.is_factor]
         blocks, *others = sorted(factors, key=lambda codes: -codes.max())
         columns: list[Any] = [codes[:, None] == np.arange(1, codes.max() + 1) for codes in others]
         columns += [_standardised(term.values[samples]) for term in terms if not term.is_factor]
         matrix = np.ascontiguousarray(np.column_stack([*columns, sides[0][samples]]), np.float64)
-        return cls(samples, (sides[0] & samples, sides[1] & samples), blocks.tolist(), matrix)
+        return cls(samples, (sides[0] & samples, sides[1] & samples), blocks.tolist(), matrix, factors[1:])
+
+    def lost_blocks(self, seen: Mask) -> Mask:
+        """The cells of each batch or subject in which a feature has no value. Their fills say nothing of a ratio."""
+        lost = np.zeros_like(seen)
+        for codes in self.factors:
+            order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+            lost |= ~np.logical_or.reduceat(seen[:, order], sizes.cumsum() - sizes, axis=1)[:, codes]
+        return lost
 
     def capacity(self, runtime: Runtime) -> tuple[bool, int]:
         """Whether a complete feature determines the contrast, and its residual degrees of freedom."""

@@ -98,6 +98,29 @@ impl<'a> Solver<'a> {
         Fit { contrast, precision, squares, df }
     }
 
+    /// Turns the weights of the last fit into each sample's coefficient in its contrast, which must be determined.
+    pub fn contrast_coefficients(&mut self, weights: &mut [f64]) {
+        let (last, size) = (self.model.columns, self.model.columns + 1);
+        // The contrast's column of the inverse cross-products, by back-substitution.
+        let inverse = &mut self.sums[..last];
+        for column in (0..last).rev() {
+            let row = &self.products[column * size..][..last];
+            let later: f64 = (column + 1..last).map(|other| row[other] * inverse[other]).sum();
+            let free = row[column] > DEPENDENT * self.squares[column];
+            inverse[column] = if free { (f64::from(column + 1 == last) - later) / row[column] } else { 0.0 };
+        }
+        let along = |sample: usize| {
+            self.model.rows[sample].iter().map(|&(column, x)| x * inverse[column]).sum::<f64>()
+        };
+        for block in &self.model.blocks {
+            let total: f64 = block.iter().map(|&sample| weights[sample]).sum();
+            if total > 0.0 {
+                let mean = block.iter().map(|&sample| weights[sample] * along(sample)).sum::<f64>() / total;
+                block.iter().for_each(|&sample| weights[sample] *= along(sample) - mean);
+            }
+        }
+    }
+
     /// Fills `products` with the blocks' means taken out, and returns the degrees of freedom that those leave.
     fn cross_products(&mut self, response: &[f64], weights: &[f64]) -> usize {
         let (last, size) = (self.model.columns, self.model.columns + 1);
@@ -163,7 +186,8 @@ mod tests {
             };
             let (x, weights, y) = (draw(samples * columns, 0.6), draw(samples, 0.3), draw(samples, 0.0));
             let model = Model::new(&blocks, View::new(&x, samples, columns).unwrap()).unwrap();
-            let fit = Solver::new(&model).fit(&y, &weights);
+            let mut solver = Solver::new(&model);
+            let fit = solver.fit(&y, &weights);
 
             let scaled = |value: &dyn Fn(usize) -> f64| (0..samples).map(|i| value(i) * weights[i].sqrt()).collect();
             let mut basis = Basis::default();
@@ -179,6 +203,11 @@ mod tests {
             prop_assert_eq!(fit.df, weights.iter().filter(|&&weight| weight > 0.0).count() - basis.rank());
             let expected = [estimate, precision, dot(&residual, &residual)];
             assert_close(&[fit.contrast, fit.precision, fit.squares], &expected, 1e-6);
+            if precision > 0.0 {
+                let mut coefficients = weights.clone();
+                solver.contrast_coefficients(&mut coefficients);
+                assert_close(&coefficients, &scaled(&|i| contrast[i] / precision), 1e-6);
+            }
         }
     }
 }

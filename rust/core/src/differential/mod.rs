@@ -1,9 +1,10 @@
 //! A moderated t-test of one contrast for each feature, on a table whose fills carry their uncertainty.
 //!
 //! 1. The measured values alone give each feature's residual variance, which `prior` moderates.
-//! 2. The contrast is fitted to measured and filled values by weighted least squares. A measured value has that
-//!    variance, and a fill has its own error besides.
+//! 2. Least squares on the filled feature give the contrast.
+//! 3. Its variance is that of a complete feature, plus what the errors of the fills add (`fill_error`).
 
+mod fill_error;
 mod linear;
 mod prior;
 mod projection;
@@ -11,15 +12,14 @@ mod significance;
 
 use rayon::prelude::*;
 
+use fill_error::Side;
 pub use linear::Model;
 use linear::Solver;
 use prior::{Prior, Spread};
 
-use crate::stats::observed;
+use crate::stats::{observed, zero_if_nan};
 use crate::{Error, Result, Run, View};
 
-/// The fills of one feature err together. This much of a fill's variance counts once for each gap.
-const SHARED_ERROR: f64 = 0.3;
 /// The features of one unit of parallel work.
 const BAND: usize = 256;
 
@@ -28,10 +28,12 @@ const BAND: usize = 256;
 pub struct Filled<'a> {
     /// The measured values, with NaN for gaps.
     pub values: View<'a>,
-    /// The posterior mean of each gap. A gap that is NaN here is left out.
+    /// The posterior mean of each gap, and the measured values.
     pub means: View<'a>,
-    /// The posterior sd of each gap.
+    /// The posterior sd of each gap. A gap that is NaN here is left out.
     pub sds: View<'a>,
+    /// The probability that each gap lay below the detection limit.
+    pub below_limit: View<'a>,
 }
 
 /// The statistics of each feature; NaN where there is no test.
@@ -50,9 +52,12 @@ pub struct Tests {
 }
 
 /// Tests the contrast of `model` in the features that are `wanted`. All features inform the prior.
-pub fn differential(table: Filled, model: &Model, wanted: &[bool], run: &Run) -> Result<Tests> {
-    let shape = (wanted.len(), model.samples());
-    if [table.values, table.means, table.sds].iter().any(|view| (view.rows(), view.cols()) != shape) {
+///
+/// `sides` is positive for the samples of the contrast's first group, negative for the second, and otherwise 0.
+pub fn differential(table: Filled, model: &Model, sides: &[i8], wanted: &[bool], run: &Run) -> Result<Tests> {
+    let (shape, views) =
+        ((wanted.len(), model.samples()), [table.values, table.means, table.sds, table.below_limit]);
+    if sides.len() != shape.1 || views.iter().any(|view| (view.rows(), view.cols()) != shape) {
         return Err(Error::Data("the values, the fills and the model differ in shape".into()));
     }
     let spreads = each_feature(model, shape.0, &run.part(0.0, 0.5), |feature, solver, weights| {
@@ -72,23 +77,50 @@ pub fn differential(table: Filled, model: &Model, wanted: &[bool], run: &Run) ->
     let pooled_df = spreads.iter().map(|spread| spread.df).sum::<usize>() as f64;
 
     let rows = each_feature(model, shape.0, &run.part(0.5, 1.0), |feature, solver, weights| {
-        let (values, means, sds) =
-            (table.values.row(feature), table.means.row(feature), table.sds.row(feature));
-        let variance = prior.moderate(feature, spreads[feature]);
-        let gaps = (values.len() - observed(values).count()) as f64;
-        for (((weight, value), mean), sd) in weights.iter_mut().zip(values).zip(means).zip(sds) {
-            let error = if value.is_nan() { SHARED_ERROR * gaps * sd * sd } else { 0.0 };
-            *weight = if (mean + error).is_finite() { variance / (variance + error) } else { 0.0 };
+        if !wanted[feature] {
+            return [f64::NAN; 4];
         }
-        let fit = solver.fit(means, weights);
-        let (se, df) =
-            ((variance / fit.precision).sqrt(), pooled_df.min(prior.df + spreads[feature].df as f64));
-        let p = significance::two_sided(fit.contrast / se, df);
-        if wanted[feature] && !p.is_nan() { [fit.contrast, se, df, p] } else { [f64::NAN; 4] }
+        let (estimate, unscaled, from_fills) = contrast(table, feature, sides, solver, weights);
+        let se = (prior.moderate(feature, spreads[feature]) * unscaled + from_fills).sqrt();
+        let df = pooled_df.min(prior.df + spreads[feature].df as f64);
+        let p = significance::two_sided(estimate / se, df);
+        if p.is_nan() { [f64::NAN; 4] } else { [estimate, se, df, p] }
     })?;
     let [estimate, se, df, p] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column]).collect::<Vec<_>>());
     Ok(Tests { estimate, se, df, q: significance::benjamini_hochberg(&p), p })
+}
+
+/// A feature's contrast, its variance per unit of residual variance, and the variance that the fills add.
+fn contrast(
+    table: Filled,
+    feature: usize,
+    sides: &[i8],
+    solver: &mut Solver,
+    weights: &mut [f64],
+) -> (f64, f64, f64) {
+    let [values, means, sds, below_limit] =
+        [table.values, table.means, table.sds, table.below_limit].map(|view| view.row(feature));
+    for (sample, weight) in weights.iter_mut().enumerate() {
+        *weight = f64::from(!values[sample].is_nan() || (means[sample] + sds[sample]).is_finite());
+    }
+    let fit = solver.fit(means, weights);
+    let mut sums = [Side::default(); 3];
+    if fit.precision > 0.0 && values.iter().any(|value| value.is_nan()) {
+        solver.contrast_coefficients(weights);
+        for (sample, &coefficient) in
+            weights.iter().enumerate().filter(|&(_, &coefficient)| coefficient != 0.0)
+        {
+            let side = &mut sums[(sides[sample].signum() + 1) as usize];
+            if values[sample].is_nan() {
+                side.add_fill(coefficient, sds[sample], zero_if_nan(below_limit[sample]));
+            } else {
+                side.add_measured();
+            }
+        }
+    }
+    let [second, others, first] = sums;
+    (fit.contrast, 1.0 / fit.precision, first.correlated() + second.correlated() + others.independent())
 }
 
 /// Runs `work` on every feature, with a solver and room for a weight per sample.
