@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -141,6 +142,7 @@ def pca(
     filled: Any,
     *,
     groups: Any = None,
+    blanks: Any = None,
     features: Features = "rows",
     layer: str | None = None,
     log: Log = "auto",
@@ -149,10 +151,15 @@ def pca(
     """Draw the samples' PCA scores before and after filling, coloured by group.
 
     Before, the PCA takes the complete features of `data`; if they are under a tenth of all, it takes every
-    feature with its gaps at its mean. Features are autoscaled.
+    feature with its gaps at its mean. Features are autoscaled. Blanks are left out, since they would take the first
+    component for themselves; `blanks=False` draws them too.
     """
-    problem = _drawable(data, features, layer, log, zero_is_missing, groups)[1]
+    problem = _drawable(data, features, layer, log, zero_is_missing, groups=groups, blanks=blanks)[1]
     after, without_log = _after(problem, filled, features, layer)
+    if not (material := problem.design.material(after.shape[1])).all():
+        values, after = (matrix.compress(material, axis=1) for matrix in (problem.values, after))
+        problem = replace(problem, values=values, design=problem.design.cut(samples=material))
+        without_log += f"\n(without {counted(int((~material).sum()), 'blank')})"
     complete = ~np.isnan(problem.values).any(axis=1)
     before, basis = problem.values, "gaps at the feature's mean"
     if complete.sum() >= max(2, len(before) / 10):
@@ -351,15 +358,15 @@ def _unit(problem: Problem) -> str:
 
 
 def _drawable(
-    data: Any, features: Features, layer: str | None, log: Log, zero_is_missing: bool, groups: Any = None
+    data: Any, features: Features, layer: str | None, log: Log, zero_is_missing: bool, **labels: Any
 ) -> tuple[Unwrapped, Problem]:
     """Under "auto", a raw table with zeros is drawn as given rather than refused."""
-    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, groups=groups)
+    table, problem = opened(data, features, layer=layer, zero_is_missing=zero_is_missing, **labels)
     if np.isnan(problem.values).all():
         raise DataError("the table has no value to draw")
     if log == "auto" and np.nanmin(problem.values) <= 0 and not table.holds_negatives:
         return table, problem
-    return opened(data, features, layer=layer, log=log, zero_is_missing=zero_is_missing, groups=groups)
+    return opened(data, features, layer=layer, log=log, zero_is_missing=zero_is_missing, **labels)
 
 
 def _after(before: Problem, filled: Any, features: Features, layer: str | None) -> tuple[Floats, str]:

@@ -67,6 +67,10 @@ def test_blanks_by_id(flags):
     assert [each["blank"] for each in recorded(flags)["samples"]] == [True, *[False] * 7, True]
 
 
+def test_a_method_says_that_it_has_no_use_for_a_flag():
+    assert any("min has no use for parents" in note for note in recorded("--parents family")["notes"])
+
+
 def test_a_proposal_is_shown_and_used_only_through_its_sheet():
     done = run("inspect table.csv --save-sheet samples.csv")
     rows = [line.split()[:3] for line in done.stdout.splitlines()]

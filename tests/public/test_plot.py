@@ -64,6 +64,16 @@ def test_the_pca_shows_the_scores_of_the_autoscaled_table():
     assert axes.get_xlabel() == f"PC 1 ({sizes[0] ** 2 / (sizes**2).sum():.0%})"
 
 
+def test_the_pca_leaves_out_blanks_unless_asked():
+    groups = [*"aaabbbb", "blank"]
+    axes = mz.plot.pca(HOLED, FILLED, groups=groups).axes[1]
+    alone = mz.plot.pca(HOLED[:, :7], FILLED[:, :7], groups=groups[:7]).axes[1]
+    for drawn, expected in zip(axes.collections, alone.collections, strict=True):
+        np.testing.assert_array_equal(drawn.get_offsets(), expected.get_offsets())
+    assert "without 1 blank" in axes.get_title()
+    assert legend(mz.plot.pca(HOLED, FILLED, groups=groups, blanks=False)) == ["a", "b", "blank"]
+
+
 def test_users_names_stay_text_on_any_thread():
     frame = pd.DataFrame(HOLED, columns=[AWKWARD, *"bcdefgh"])
     groups = dict(zip(frame.columns, [AWKWARD] * 4 + ["b"] * 3 + [None], strict=True))

@@ -48,7 +48,9 @@ class Job:
     def impute(
         self, method: str, options: Mapping[str, Any], progress: Progress, command: str | None = None
     ) -> tuple[mz.Imputation[mz.Table], Outputs]:
-        result = mz.impute_detailed(self.table, method, progress=progress, **self.running, **options)
+        # Labels that were asked for are handed on as such, so that a method that has no use for them says so.
+        asked = {name: getattr(self.table, name) for name in ("batches", "blanks", "parents") if self.reading.get(name)}
+        result = mz.impute_detailed(self.table, method, progress=progress, **asked, **self.running, **options)
         self.tell(*results.filling_lines(result))
         drawn = cache(lambda: pictures.of_fills(self.table, result.data))
         return result, {

@@ -158,7 +158,7 @@ def of_changes(changes: Changes) -> Paragraph:
         f"a trend on intensity {paragraph.number_of(_SMYTH)}."
     )
     if gaps_of(changes.table).any():
-        paragraph.say("Missing values were estimated with the method adaptive, and weighed by their uncertainty.")
+        paragraph.say("Missing values were estimated with the method adaptive, whose uncertainty entered the test.")
         _say_design(paragraph, changes.table)
     paragraph.say(
         f"Of {counted(counts.tested, 'tested feature')}, {counts.up + counts.down:,} differed at a false discovery "

@@ -3,7 +3,7 @@
 import { byId, element, option, replaceOptions } from "./dom.js";
 
 const [first, second] = ["first-group", "second-group"].map(byId);
-const CONTROL = /(^|[^a-z])(control|ctrl?|wt|wild.?type|mock|vehicle|dmso|untreated|igg|healthy|placebo)([^a-z]|$)/i;
+const CONTROL = /(^|[^a-z])(control|ctrl?|wt|wild.?type|mock|vehicle|dmso|untreated|igg|beads?|healthy|normal|placebo|pre|baseline)([^a-z]|$)/i;
 const POOL = /(^|[^a-z])(qc|pool(ed)?|ref(erence)?|bridge)([^a-z]|$)/i;
 
 export function reset() {

@@ -38,7 +38,8 @@ function chosen(control, value) {
 }
 
 export function reveal(control) {
-  const folded = control.closest("details");
+  // Labels can also be typed in the table of samples.
+  const folded = control.closest("details") ?? control.closest("#design")?.querySelector("details");
   if (folded) folded.open = true;
   control.scrollIntoView({ block: "center" });
   control.focus({ preventScroll: true });
