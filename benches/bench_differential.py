@@ -1,14 +1,18 @@
-"""The time of `differential` beside that of `impute`, and its honesty: bench_differential.py [time] [honesty]"""
+"""`differential`: its time beside `impute`, and its honesty: bench_differential.py [time] [honesty] [real]"""
 
 from __future__ import annotations
 
+import runpy
 import sys
 import warnings
 from functools import partial
 from pathlib import Path
+from statistics import fmean
+
+import polars as pl
 
 import mzimpute as mz
-from harness import THREADS, best_time, result, section
+from harness import THREADS, best_time, real_data, result, section
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from studies import DESIGNS, honesty, study
@@ -40,9 +44,27 @@ def simulations() -> None:
         result("coverage if seen in one group only", f"{found['coverage in one group']:.1%}")
 
 
+def real_studies() -> None:
+    if not (script := real_data("truth/score.py")):
+        return
+    scorer = runpy.run_path(str(script))
+    found = {}
+    for part in ("tests", "unchanged"):
+        run = scorer["runs"](part)["differential"]
+        found[part] = {table.name: run(table) for table in scorer["studies"](script.parent, part)}
+        for name, figures in found[part].items():
+            result(name, ", ".join(f"{measure} {value:.3g}" for measure, value in figures.items()))
+    rivals = pl.read_csv(script.parent / "peers.csv").filter(part="tests", measure="found")
+    gain = fmean(row["found"] / max(rivals.filter(table=name)["value"]) for name, row in found["tests"].items())
+    result("spike-ins: found, over the best rival", f"{gain:.3f}", "at least 1.08", gain >= 1.08)
+    for part, least, most in (("tests", 0, 0.015), ("unchanged", 0.004, 0.014)):
+        false = fmean(row["false"] for row in found[part].values())
+        result(f"{part}: false", f"{false:.4f}", f"{least} to {most}", least <= false <= most)
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", ".*no value at all", mz.ImputationWarning)
-    cases = {"time": time, "honesty": simulations}
+    cases = {"time": time, "honesty": simulations, "real": real_studies}
     section("differential")
     for name in sys.argv[1:] or cases:
         cases[name]()
