@@ -148,10 +148,10 @@ def test_what_cannot_be_answered_names_the_cause(arguments, error, words):
 
 
 def test_a_table_that_is_not_normalised_or_not_logged_gets_a_warning():
-    with pytest.warns(
-        mz.ImputationWarning, match=r"medians differ widely: that of sample 'S2' lies (0.9|1.0|1.1) log2"
-    ):
-        mz.differential(replace(TABLE, values=VALUES + (np.arange(8) == 2)), AB)
+    with pytest.warns(mz.ImputationWarning, match=r"medians differ widely: that of sample 'S2' lies 1.[3-7] log2"):
+        mz.differential(replace(TABLE, values=VALUES + 1.5 * (np.arange(8) == 2)), AB)
+    with pytest.warns(mz.ImputationWarning, match=r"the first group lie 0.[78] log2 below the second's"):
+        mz.differential(replace(TABLE, values=VALUES + 0.75 * (np.arange(8) > 3)), AB)
     mz.differential(VALUES + 2 * (np.arange(8) % 2), AB, groups=GROUPS, batches=[0, 1] * 4)
     with pytest.warns(mz.ImputationWarning, match="look like raw intensities"):
         mz.differential(2**COMPLETE, AB, groups=SHEET["group"], log=False)

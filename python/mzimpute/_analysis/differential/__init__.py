@@ -146,7 +146,7 @@ def compare(
         )
         terms, measured = covariate_terms(covariates, table), prepared.survey.per_sample > 0
         model, notes, warnings = contrast_model(prepared.problem.design, contrast, terms, measured, runtime.part(0, 0))
-        warnings += scale_doubts(prepared, model.samples)
+        warnings += scale_doubts(prepared, model)
         fill = solved(method, table, prepared, options)
         frame = _tested(table, prepared, fill, model, runtime.part(_FILLED, 1))
     # A feature without a value has its row of nulls, which says as much as the warning of `impute`.

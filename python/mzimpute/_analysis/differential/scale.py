@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from mzimpute._base.arrays import Floats, Mask
+from mzimpute._analysis.differential.model import Model
+from mzimpute._base.arrays import Floats
 from mzimpute._imputation.prepare import Prepared
 
-# Samples further apart than this, in log2, were hardly normalised.
-_WIDEST = np.log2(1.5)
+# Two samples further apart than this, in log2, were hardly normalised. Between the groups far less does harm,
+# since it enters every ratio.
+_WIDEST, _WIDEST_GROUPS = 1.0, 0.5
 # So many features give a median precisely enough; under the fewest, most may truly have changed.
 _MOST_FEATURES, _FEWEST_FEATURES = 400, 20
 
 
-def scale_doubts(prepared: Prepared, samples: Mask) -> list[str]:
-    """The warnings on the scale of the table, and on the medians of those samples."""
+def scale_doubts(prepared: Prepared, model: Model) -> list[str]:
+    """The warnings on the scale of the table, and on the medians of the model's samples."""
     problem, design = prepared.problem, prepared.problem.design
     if problem.looks_raw and not problem.logged:
         return ["the values look like raw intensities, but log=False takes them for log2: log2_ratio is no ratio"]
@@ -22,26 +24,26 @@ def scale_doubts(prepared: Prepared, samples: Mask) -> list[str]:
     counts = prepared.survey.per_feature
     rows = np.flatnonzero(counts >= max(np.median(counts), 2))
     values = problem.values[rows[:: max(len(rows) // _MOST_FEATURES, 1)]]
-    places = np.flatnonzero(samples & ((~np.isnan(values)).sum(axis=0) >= _FEWEST_FEATURES))
+    places = np.flatnonzero(model.samples & ((~np.isnan(values)).sum(axis=0) >= _FEWEST_FEATURES))
     if len(places) < 2:
         return []
     medians, errors = _medians(values[:, places])
     # The model takes up what a whole batch shares.
     batches = np.zeros(len(places), int) if design.batches is None else design.batches[places]
-    widest, ends = _WIDEST, None
     for batch in np.unique(batches):
-        members = np.flatnonzero(batches == batch)
-        high = members[(medians - 2 * errors)[members].argmax()]
-        low = members[(medians + 2 * errors)[members].argmin()]
-        if (apart := medians[high] - medians[low] - 2 * (errors[high] + errors[low])) > widest:
-            widest, ends = apart, (high, low)
-    if ends is None:
+        medians[batches == batch] -= medians[batches == batch].mean()
+    high, low = (medians - 2 * errors).argmax(), (medians + 2 * errors).argmin()
+    first, second = (side[places] for side in model.sides)
+    shift = float(medians[first].mean() - medians[second].mean()) if first.any() and second.any() else 0.0
+    if medians[high] - medians[low] - 2 * (errors[high] + errors[low]) > _WIDEST:
+        highest, lowest = (design.name_samples([places[end]]) for end in (high, low))
+        found = f"that of {highest} lies {medians[high] - medians[low]:.1f} log2 above that of {lowest}"
+    elif abs(shift) - 2 * errors.mean() > _WIDEST_GROUPS:
+        found = f"those of the first group lie {abs(shift):.1f} log2 {'above' if shift > 0 else 'below'} the second's"
+    else:
         return []
-    highest, lowest = (design.name_samples([places[end]]) for end in ends)
-    return [
-        f"the samples' medians differ widely: that of {highest} lies {medians[ends[0]] - medians[ends[1]]:.1f} log2 "
-        f"above that of {lowest}. differential does not normalise: do so first, unless the difference is real"
-    ]
+    advice = "differential does not normalise: do so first, unless the difference is real"
+    return [f"the samples' medians differ widely: {found}. {advice}"]
 
 
 def _medians(values: Floats) -> tuple[Floats, Floats]:
