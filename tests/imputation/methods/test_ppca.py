@@ -35,6 +35,15 @@ def test_features_with_few_values_stay_near_them_and_are_counted():
     assert np.abs(result.data - np.nanmean(holed, axis=1, keepdims=True))[result.imputed].max() < 4
 
 
+def test_a_feature_seen_in_one_batch_is_not_extrapolated_to_the_others():
+    rng = np.random.default_rng(0)
+    holed = 20 + rng.normal(size=(400, 3)).repeat(9, axis=1) + rng.normal(0, 0.3, (400, 27))
+    holed[:100, 9:] = np.nan
+    result = mz.impute_detailed(holed, "ppca")
+    assert result.notes[0].startswith("1800 cells lay in features")
+    assert np.abs(result.data - np.nanmean(holed, axis=1, keepdims=True))[result.imputed].max() < 1
+
+
 def test_a_fit_that_is_cut_short_says_so():
     assert "ppca had not converged after 2 steps" in mz.impute_detailed(log_table(), "ppca", max_steps=2).notes
 

@@ -11,6 +11,11 @@
 //!
 //! V could stay I. Fitting it changes no maximum, but spares EM its slow search for the length of W (Liu, Rubin and
 //! Wu 1998). A sum over observed cells is the total less the gaps, and a step passes over the table once.
+//!
+//! A feature with few values, or with values only in samples that are alike, barely determines its w, and its fills
+//! would explode. It is fitted as if it had one more value, at its mean, in a typical sample: V is added to Σ T.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use faer::{Mat, MatRef, Side};
 use rayon::prelude::*;
@@ -29,6 +34,8 @@ use crate::{Along, Detail, Error, Imputed, Matrix, Result, Run, View};
 
 /// The least noise, as a share of the variance, and the weight that keeps every feature's equations regular.
 const TINY: f64 = 1e-9;
+/// Beyond this leverage of a typical sample, the error of a feature's loadings outweighs the noise.
+const MOST_LEVERAGE: f64 = 1.0;
 /// The most stretches of features that are summed apart.
 const MOST_TASKS: usize = 16;
 
@@ -65,16 +72,16 @@ pub fn ppca(table: View, options: &PpcaOptions, run: &Run) -> Result<Imputed> {
     require(options.tolerance >= 0.0, "tolerance", "at least 0", options.tolerance)?;
     require(options.max_steps > 0, "max_steps", "at least 1", options.max_steps)?;
     let components = Components::new(Some(options.components), table)?;
-    let survey = Survey::of_usable(table)?;
+    Survey::of_usable(table)?;
     let mean: Vec<f64> = table.par_rows().map(|row| Moments::of(row).mean).collect();
     let data = Centred::new(table, &mean, components.count, run)?;
     let Fitted { loadings, noise, steps, converged } = data.fit(components.count, options, run)?;
     let model = PpcaModel { mean: &mean, loadings: loadings.view(), noise_sd: noise.sqrt() };
     let mut imputed = Imputed::new(data.fill(table, &model, run)?);
 
-    let sparse = survey.per_feature.iter().filter(|&&count| is_sparse(count, table.cols(), components.count));
+    let shrunk = (0..table.rows()).filter(|&row| data.is_shrunk[row].load(Relaxed));
     let fate = "lay in features with too few values for their loadings, which were drawn towards 0";
-    imputed = imputed.noting(sparse.map(|count| table.cols() - count).sum(), "cell", fate);
+    imputed = imputed.noting(shrunk.map(|row| data.gaps.in_row(row).len()).sum(), "cell", fate);
     if !converged {
         imputed.notes.push(format!("ppca had not converged after {steps} steps"));
     }
@@ -96,12 +103,6 @@ pub fn ppca_new_samples(table: View, model: &PpcaModel, run: &Run) -> Result<Imp
     Ok(Imputed::new(Centred::new(table, model.mean, model.loadings.cols(), run)?.fill(table, model, run)?))
 }
 
-/// A mean and loadings pass through so few values exactly, or nearly, and their predictions have no finite variance.
-/// Such a feature is fitted as if it had one more value, at its mean, in a typical sample.
-fn is_sparse(observed: usize, samples: usize, components: usize) -> bool {
-    observed <= components + 1 && observed < samples
-}
-
 struct Fitted {
     loadings: Matrix,
     noise: f64,
@@ -113,6 +114,8 @@ struct Fitted {
 struct Centred {
     values: Matrix,
     gaps: Gaps,
+    /// The features that get the added value. None loses it again, or the fit could go round in a circle.
+    is_shrunk: Vec<AtomicBool>,
 }
 
 /// What the samples need of the features: sums over a stretch of them.
@@ -139,7 +142,11 @@ impl Centred {
         run.reserve(8.0 * 3.0 * (squares + table.as_slice().len() as f64), "ppca with so many components")?;
         let mut values = table.to_matrix();
         standardise(&mut values, |row, _| (mean[row], 1.0));
-        Ok(Self { values, gaps: Gaps::of(table) })
+        let gaps = Gaps::of(table);
+        // A mean and loadings pass through so few values exactly.
+        let is_sparse = |gaps: usize| gaps > 0 && table.cols() - gaps <= components + 1;
+        let is_shrunk = (0..table.rows()).map(|row| is_sparse(gaps.in_row(row).len()).into()).collect();
+        Ok(Self { values, gaps, is_shrunk })
     }
 
     fn fit(&self, components: usize, options: &PpcaOptions, run: &Run) -> Result<Fitted> {
@@ -230,15 +237,25 @@ impl Centred {
             run.check()?;
             let (values, gaps) = (self.values.view().row(row), self.gaps.in_row(row));
             if let Some((scores, sum)) = scores {
-                let extra =
-                    if is_sparse(samples - gaps.len(), samples, q) { 1.0 } else { TINY } / samples as f64;
-                square.iter_mut().zip(sum).for_each(|(entry, sum)| *entry = (1.0 + extra) * sum);
-                for &gap in gaps {
-                    add_scaled(&mut square, -1.0, scores.squares.view().row(gap));
-                }
-                if !solver.compute(q, 0.0, |a, row| row.copy_from_slice(&square[a * q..][..=a])) {
-                    return Err(breakdown());
-                }
+                let extra = loop {
+                    let is_shrunk = self.is_shrunk[row].load(Relaxed);
+                    let extra = if is_shrunk { 1.0 } else { TINY } / samples as f64;
+                    square.iter_mut().zip(sum).for_each(|(entry, sum)| *entry = (1.0 + extra) * sum);
+                    for &gap in gaps {
+                        add_scaled(&mut square, -1.0, scores.squares.view().row(gap));
+                    }
+                    if !solver.compute(q, 0.0, |a, row| row.copy_from_slice(&square[a * q..][..=a])) {
+                        return Err(breakdown());
+                    }
+                    // The trace of (Σ T)^-1 V, from the lower triangles.
+                    let term = |a: usize| {
+                        2.0 * dot(solver.row(a), &sum[a * q..]) - solver.row(a)[a] * sum[a * q + a]
+                    };
+                    if is_shrunk || (0..q).map(term).sum::<f64>() / samples as f64 <= MOST_LEVERAGE {
+                        break extra;
+                    }
+                    self.is_shrunk[row].store(true, Relaxed);
+                };
                 given.clear();
                 for x in scores.means.view().iter_rows() {
                     given.push(dot(x, values));
