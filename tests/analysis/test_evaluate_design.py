@@ -7,6 +7,7 @@ from polars.testing import assert_frame_equal
 
 import mzimpute as mz
 from mzimpute._analysis.evaluation.blocks import Blocks
+from mzimpute._data.design import Design
 from support import log_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")
@@ -56,14 +57,29 @@ def test_whole_plexes_are_hidden_as_the_table_lacks_them(batches):
 @pytest.mark.parametrize("shape", [(60, 12), (2000, 6), (500, 40)])
 def test_gaps_of_single_cells_show_no_blocks(shape):
     table = log_table(*shape, missing=0.3)
-    assert Blocks.of(table, np.zeros(shape), None) is None
+    assert Blocks.of(table, np.zeros(shape), Design()) is None
 
 
-@pytest.mark.parametrize(("below_limit", "least", "most"), [(0, -0.1, 0.1), (1, -1, -0.25)])
-def test_the_lowest_blocks_go_only_if_the_real_ones_look_censored(below_limit, least, most):
+@pytest.mark.parametrize(
+    ("design", "below_limit", "lowest"),
+    [
+        (Design(groups=PLEXES), 1, True),
+        (Design(groups=PLEXES), 0, False),
+        (Design(batches=PLEXES), 1, False),
+        (Design(), 1, False),
+    ],
+)
+def test_the_lowest_blocks_go_only_where_features_look_absent_from_groups(design, below_limit, lowest):
+    least, most = (-1, -0.25) if lowest else (-0.1, 0.1)
     table = multiplex()
-    fates = Blocks.of(table, np.full(table.shape, below_limit), PLEXES).hide(table, 800, np.random.default_rng(0))
+    fates = Blocks.of(table, np.full(table.shape, below_limit), design).hide(table, 800, np.random.default_rng(0))
     assert least < (table - np.nanmean(table, axis=1, keepdims=True))[fates > 0].mean() < most
+
+
+@pytest.mark.parametrize("batches", [PLEXES, None])
+def test_methods_for_censored_gaps_lose_on_a_multiplex_table(batches):
+    methods = ["mean", "single", "min_det", "down_shift"]
+    assert mz.evaluate(multiplex(), methods, batches=batches, repeats=2).best == "mean"
 
 
 def test_blanks_are_seen_but_neither_hidden_nor_scored():

@@ -181,7 +181,7 @@ def _pattern(problem: Problem, scored: Mask) -> Pattern:
     below_limit = solve(method, problem, options).below_limit
     assert below_limit is not None
     values, below_limit = (matrix.compress(scored, axis=1) for matrix in (problem.values, below_limit))
-    return Pattern.of(values, below_limit, problem.design.cut(samples=scored).batches)
+    return Pattern.of(values, below_limit, problem.design.cut(samples=scored))
 
 
 def _notes_on_design(study: Study, scenarios: list[str], levels: list[float]) -> list[str]:

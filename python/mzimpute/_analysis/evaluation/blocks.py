@@ -8,7 +8,7 @@ import numpy as np
 
 from mzimpute._analysis.scoring import moments
 from mzimpute._base.arrays import Floats, Mask
-from mzimpute._data.design import Codes
+from mzimpute._data.design import Codes, Design
 from mzimpute._imputation.masking import CENSORED, KEPT, RANDOM, Fates, Generator
 
 # Two samples lose features together if their gaps correlate so far beyond each feature's own share of gaps,
@@ -40,24 +40,26 @@ class Blocks:
     rates: Floats
 
     @classmethod
-    def of(cls, values: Floats, below_limit: Floats, batches: Codes | None) -> Blocks | None:
+    def of(cls, values: Floats, below_limit: Floats, design: Design) -> Blocks | None:
         """The blocks are the batches, or else what the gaps show. None if no feature is lost from one."""
         from scipy.optimize import isotonic_regression
 
         gaps = np.isnan(values)
-        members, lost = _losses(gaps, batches)
-        if not lost.any():
+        members, lost = _losses(gaps, design.batches)
+        if not (labelled := lost.any()):
             members, lost = _losses(gaps, _together(gaps))
         if not lost.any():
             return None
         cells = lost @ members
+        censored = float(np.nan_to_num(below_limit[cells]).mean())
+        # One or two unnamed blocks may be the controls of a pull-down, from which features are truly absent.
+        if (labelled or len(members) > 2) and not _follow_groups(members, design.groups):
+            censored = min(censored, _nearly_lost(gaps, members) / int(lost.sum()))
         order, by_feature = np.argsort(moments(values)[1], kind="stable"), np.empty(len(values))
         by_feature[order] = isotonic_regression(lost.mean(axis=1)[order], increasing=False).x
         # One loss's worth of prior, so that no feature or block is exempt.
         rates = np.outer(by_feature + 1 / lost.size, lost.sum(axis=0) + 1)
-        return cls(
-            members, lost, float(cells.sum() / gaps.sum()), float(np.nan_to_num(below_limit[cells]).mean()), rates
-        )
+        return cls(members, lost, float(cells.sum() / gaps.sum()), censored, rates)
 
     @property
     def gaps(self) -> Mask:
@@ -93,6 +95,17 @@ def _losses(gaps: Mask, codes: Codes | None) -> tuple[Mask, Mask]:
     codes = np.full(gaps.shape[1], -1) if codes is None else codes
     members = np.flatnonzero(np.bincount(codes[codes >= 0]) > 1)[:, None] == codes
     return members, np.array([gaps[:, block].all(axis=1) for block in members], bool).reshape(-1, len(gaps)).T
+
+
+def _follow_groups(members: Mask, groups: Codes | None) -> bool:
+    """Whether there are several groups, and each block lies within one."""
+    return groups is not None and groups.max() > 0 and all(np.ptp(groups[block]) == 0 for block in members)
+
+
+def _nearly_lost(gaps: Mask, members: Mask) -> int:
+    """How often a feature lacks most of a block, but not all. A limit does that about as often as it takes all."""
+    shares = np.column_stack([gaps[:, block].mean(axis=1) for block in members])
+    return int(((shares >= 0.5) & (shares < 1)).sum())
 
 
 def _together(gaps: Mask) -> Codes:

@@ -9,7 +9,7 @@ import numpy as np
 from mzimpute._analysis.evaluation.blocks import Blocks
 from mzimpute._analysis.scoring import moments
 from mzimpute._base.arrays import Floats, Mask
-from mzimpute._data.design import Codes
+from mzimpute._data.design import Design
 from mzimpute._imputation import masking
 from mzimpute._imputation.masking import CENSORED, KEPT, RANDOM, Fates, Generator
 
@@ -43,11 +43,11 @@ class Pattern:
     per_sample: Floats
 
     @classmethod
-    def of(cls, values: Floats, below_limit: Floats, batches: Codes | None) -> Pattern:
+    def of(cls, values: Floats, below_limit: Floats, design: Design) -> Pattern:
         """From a table with gaps, and the probability that each was censored."""
         from scipy.optimize import isotonic_regression
 
-        blocks = Blocks.of(values, below_limit, batches)
+        blocks = Blocks.of(values, below_limit, design)
         gaps = np.isnan(values) if blocks is None else np.isnan(values) & ~blocks.gaps
         censored = np.where(gaps, np.nan_to_num(below_limit), 0)
         depth = censored.mean(axis=1)
