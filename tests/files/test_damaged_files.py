@@ -8,10 +8,13 @@ import os
 import random
 import re
 
+import numpy as np
 import pytest
 from lookalikes import EXPORTS, as_text, wide, workbook
 
 import mzimpute as mz
+
+pytestmark = pytest.mark.filterwarnings("ignore::mzimpute.ImputationWarning")  # damage may make a column doubtful
 
 ROUNDS = int(os.environ.get("MZIMPUTE_FUZZ_ROUNDS", 150))
 PLAIN = wide({"name": "M, {}", "m/z": 100.5}, "{}", gap="NA")
@@ -45,6 +48,8 @@ def survives(data, rng):
         return False
     assert table.annotations.height == table.to_polars().height == len(table.values)
     filled = mz.impute(table, "constant", value=5)
+    if rng.random() < 0.3 and (~np.isnan(table.values)).all(axis=1).any():
+        filled = filled._keep_features(~np.isnan(table.values).any(axis=1))
     filled.write(io.BytesIO(), name=rng.choice(["out", "out", "out.tsv", "out.parquet", "out.xlsx"]))
     return True
 

@@ -10,9 +10,11 @@ from lookalikes import EXPORTS, SAMPLES, VALUES, as_text, wide, workbook
 from numpy.testing import assert_array_equal
 
 import mzimpute as mz
-from support import real_data
+from support import ROOT, real_data
 
 each_export = pytest.mark.parametrize("export", EXPORTS.values(), ids=EXPORTS)
+CASE_FOLDER = ROOT / "tests" / "data" / "exports"
+CASES = json.loads((CASE_FOLDER / "expected.json").read_text())
 FILLED = np.nan_to_num(VALUES, nan=777.5)
 
 
@@ -33,9 +35,10 @@ def test_an_export_is_recognised_and_filled(export, kind):
     assert (again.feature_ids, again.sample_ids) == (table.feature_ids, table.sample_ids)
 
 
-@each_export
-def test_only_the_gaps_change(export):
-    if export.format.endswith("report"):
+@pytest.mark.parametrize("name", [name for name in EXPORTS if name != "msstats"])
+def test_only_the_gaps_change(name):
+    export = EXPORTS[name]
+    if "report" in name:
         assert written(mz.read(export.text), "out").count(b"\n") == 5
         return
     table = mz.read(export.text)
@@ -60,6 +63,50 @@ def test_dropped_features_leave_the_file(export, name):
         assert 910000 not in numbers
     else:
         assert_array_equal(mz.read(data).values, VALUES[[1, 3]])
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_exports_that_were_misread(name):
+    case = CASES[name]
+    path = CASE_FOLDER / case.get("table", name)
+    table = mz.read(path, groups=CASE_FOLDER / name if "table" in case else None)
+    assert (*table.values.shape, np.isnan(table.values).sum()) == (case["features"], case["samples"], case["missing"])
+    assert table.groups == case.get("groups", table.groups)
+    filled = mz.impute(table, "constant", value=777.5)
+    assert_array_equal(mz.read(written(filled, path.name)).values, filled.values)
+
+
+def test_an_msstats_table_stays_long_and_gains_rows():
+    text = EXPORTS["msstats"].text
+    table = mz.impute(mz.read(text), "constant", value=777.5)
+    assert written(table, "out") == text + b"X,P1,2,b,1,B1,777.5\nX,P3,2,a,1,A1,777.5\n"
+    assert pl.read_parquet(written(table, "out.parquet")).row(-1) == ("X", "P3", 2, "a", 1, "A1", 777.5)
+
+
+def test_dropped_compounds_take_their_blocks_with_them():
+    text = written(mz.filter_features(mz.read(EXPORTS["targetlynx"].text), 1.0, verbose=False), "out")
+    assert (text.count(b"Compound "), text.count(b"Name")) == (3, 2)
+    assert b"Printed" in text
+
+
+def test_mztab_summaries_follow_the_fills_without_exponents():
+    rows = [list(row) for row in EXPORTS["mztab"].rows]
+    for row, own in zip([row for row in rows if row[:1] == ["SML"]], VALUES[:, :2], strict=True):
+        row[-2:] = np.nanmean(own), "null" if np.isnan(own).any() else 100 * own.std(ddof=1) / own.mean()
+    before, after = as_text(rows, "\t"), written(mz.impute(mz.read(as_text(rows, "\t")), "constant", value=1e-7), "out")
+    (cells,) = (line.split(b"\t") for line in after.splitlines() if line.startswith(b"SML\t3"))
+    assert cells[3] == b"0.0000001"
+    assert [float(cell) for cell in cells[-2:]] == pytest.approx([455000, 100 * 2**0.5])
+    assert len(set(after.splitlines()) - set(before.splitlines())) == 2
+    assert any("will not follow the fills" in note for note in mz.read(EXPORTS["mztab"].text).notes)
+
+
+def test_decoy_rows_of_a_diann_report():
+    header, *rows = EXPORTS["diann report without MaxLFQ"].rows
+    rows = [*([*row, 0] for row in rows), ["B1", "P1", 0, 55, 1], ["A1", "P9", 0, 66, 1]]
+    text = as_text([[*header, "Decoy"], *rows], "\t")
+    assert mz.read(text).feature_ids[-1] == "P9"
+    assert_array_equal(mz.read(text, drop_flagged=True).values, VALUES)
 
 
 def test_another_quantity_can_be_chosen():
@@ -134,6 +181,13 @@ def test_the_measured_sheet_is_preferred_to_the_imputed_one():
         (EXPORTS["mwtab"].text.partition(b"M3")[0], "cut short"),
         (b"#METABOLOMICS WORKBENCH\nVERSION\t1\nCREATED_ON\t2016\n", "no table of abundances"),
         (b"Raw file\tIntensity\tScore\tProtein group IDs\na\t100\t5\t1\n", "use proteinGroups.txt"),
+        (
+            b"Leading proteins\tRaw file\tIntensity correlation\tProtein group IDs\nP\ta\t0.6\t1\n",
+            "use proteinGroups.txt",
+        ),
+        (EXPORTS["gct 1.2"].text.rpartition(b"P4")[0], "announces 4 rows"),
+        (EXPORTS["somascan"].text.partition(b"PlateId")[0], "cut short"),
+        (EXPORTS["targetlynx"].text.replace(b"RT\tArea", b"Area\tRT", 1), "other columns than the first"),
         (EXPORTS["msdial"].text.replace(b"3900.0", b"oops"), r"row 7, column 7 \('A2'\) holds 'oops'"),
     ],
 )

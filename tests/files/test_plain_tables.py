@@ -170,8 +170,8 @@ def test_unknown_annotations_are_no_samples_and_do_not_turn_the_table():
     scores = dict.fromkeys(["GRAVY", "Tm", "XCorr", "emPAI", "NSAF", "R2"], lambda values, rng: rng.random(len(values)))
     rows, _ = realistic(["c1", "c2", "t1", "t2"], **scores, DB=lambda values, rng: rng.integers(1, 9, len(values)))
     table = mz.read(as_text(rows))
-    assert table.sample_ids == ["R2", "c1", "c2", "t1", "t2"]
-    assert any("unlike the others: 'R2'" in note for note in table.notes)
+    assert table.sample_ids == ["c1", "c2", "t1", "t2"]
+    assert any("'NSAF', 'R2', 'DB'" in note for note in table.notes)
 
 
 METABOLITES = ["Ala", "Gly", "Ser", "Pro", "Val", "Thr", "Leu", "Ile", "Asn", "Asp", "Gln", "Glu"]

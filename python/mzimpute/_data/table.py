@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import NOUNS, DataError, counted
+from mzimpute._base.forks import require_polars
 
 if TYPE_CHECKING:
     import polars as pl
@@ -69,6 +70,7 @@ class LabelledMatrix(Generic[Origin]):
     @cached_property
     def annotations(self) -> pl.DataFrame:
         """What else the file says about each feature, ids included. Columns that are plainly numbers are numeric."""
+        require_polars("annotations")
         import polars as pl
 
         frame = pl.DataFrame() if self._origin is None else self._origin.annotations()

@@ -9,7 +9,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from mzimpute._base.errors import CapacityError, DataError, OptionError, counted, unknown
+from mzimpute._base.errors import CapacityError, DataError, OptionError, counted, unknown, warn
+from mzimpute._base.forks import require_polars
 from mzimpute._base.runtime import Runtime
 from mzimpute._base.survey import Survey
 from mzimpute._data.containers.base import Features
@@ -93,13 +94,15 @@ def read(
     gaps = tuple(str(word).strip().lower() for word in words)
     request = Request(format, features, quantity, columns, long, decimal, sheet, separator, encoding, gaps)
     _check(request, zero_is_missing, max_bytes)
+    require_polars("read")
     name, limits = name or name_of(source), Limits(max_bytes)
     with _naming(name):
         origin, numbers = recognise(load(source, name, limits), request)
         layout = origin.layout
         if all(np.isnan(row).all() for row in numbers.values):
             raise DataError(f"the columns {listed(layout.column_ids, 3)} hold no number")
-    notes = [*layout.notes, *numbers.notes]
+    doubts = [f"{doubt}; columns=PATTERN settles it" for doubt in layout.doubts]
+    notes = [*layout.notes, *doubts, *numbers.notes]
     if len(layout.quantities) > 1 and layout.quantity is not None:
         others = listed([other for other in layout.quantities if other != layout.quantity], 12)
         notes.insert(0, f"took {layout.quantity!r}; quantity=NAME takes one of {others}")
@@ -129,7 +132,10 @@ def read(
         table = table._keep_features(~flagged)
     wanted = Wanted(groups, group_column, batches, blanks)
     table = with_sample_labels(table, origin, wanted, lambda sheet: _sheet_grid(sheet, limits))
-    return with_parents(table, origin, parents)
+    table = with_parents(table, origin, parents)
+    for doubt in doubts:
+        warn(f"{name}: {doubt}")
+    return table
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO, TypeAlias
@@ -12,8 +12,9 @@ from typing import IO, TypeAlias
 import numpy as np
 import polars as pl
 
-from mzimpute._base.arrays import Floats
+from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError, OptionError, import_extra
+from mzimpute._base.forks import require_polars
 from mzimpute._data.table import LabelledMatrix
 from mzimpute._files.cells.grid import Dialect, Grid, as_text, frame_of
 from mzimpute._files.cells.layout import Layout
@@ -21,9 +22,12 @@ from mzimpute._files.cells.lines import Lines
 from mzimpute._files.cells.origin import Edit, Origin, annotation
 from mzimpute._files.cells.parallel import in_parts, in_turn
 from mzimpute._files.cells.source import COMPRESSIONS, FileType, name_of, suffixes
+from mzimpute._files.exports.formats import WIDE
+from mzimpute._files.long_writing import long_edit
 from mzimpute._files.storage import excel, hdf5
 from mzimpute._files.storage.atomic import atomic, same_file
-from mzimpute._files.storage.text import Sink, quoted, write_text
+from mzimpute._files.storage.columnar import write_columnar
+from mzimpute._files.storage.text import Sink, never_formulas, quoted, write_text
 
 AsCells: TypeAlias = Callable[[Floats], pl.Series]
 
@@ -57,6 +61,7 @@ def write(
     name: str | None,
     overwrite: bool,
 ) -> None:
+    require_polars("write")
     origin = table._origin
     name = name or name_of(target)
     kind = kind_for(name, origin)
@@ -86,17 +91,25 @@ def _write_kind(table: LabelledMatrix[Origin], kind: FileType, suffix: str, file
         table = _as_plain(table)
         origin = table._origin
     assert origin is not None
+    values, changed, dropped = _changes(table, origin)
+    # Titled blocks are no table that Parquet could hold.
+    if origin.long is not None and (origin.long.can_grow or kind in ("text", "xlsx")):
+        origin, edit = long_edit(origin, origin.long, values, changed, dropped)
+    else:
+        assert origin.grid is not None
+        edit = _edit(origin.grid, origin.layout, values, changed, dropped)
     assert origin.grid is not None
-    grid, edit = origin.grid, _edit(table, origin, origin.grid)
+    grid, format = origin.grid, next((format for format in WIDE if format.name == origin.layout.format), None)
+    if format is not None and format.refresh is not None:
+        edit = edit._replace(cells=format.refresh(grid, origin.layout, edit))
+        grid = _with_cells(grid, edit.cells)
     if kind == "text":
-        return _write_delimited(origin, grid, edit, suffix, file)
+        return _write_delimited(origin, grid, edit, suffix, file, exponents=format is None or format.exponents)
     if kind == "xlsx":
         return excel.write(origin, grid, edit, file)
-    # Polars words a failed write as an error of its own, and the file may be a pipe or compressed.
-    frame, buffer = _typed_frame(grid, origin.layout, edit), io.BytesIO()
-    frame.write_parquet(buffer) if kind == "parquet" else frame.write_ipc(buffer, compat_level=pl.CompatLevel.oldest())
-    file.write(buffer.getbuffer())
-    return None
+    frame = _typed_frame(grid, origin.layout, edit)
+    index = [name for column in grid.index if (name := origin.layout.header[column]) in frame.columns]
+    return write_columnar(frame, kind, index, file)
 
 
 def _as_plain(table: LabelledMatrix[Origin]) -> LabelledMatrix[Origin]:
@@ -116,8 +129,8 @@ def _columns(values: Floats) -> list[pl.Series]:
     return [pl.Series(column, nan_to_null=True) for column in by_column]
 
 
-def _edit(table: LabelledMatrix[Origin], origin: Origin, grid: Grid) -> Edit:
-    layout = origin.layout
+def _changes(table: LabelledMatrix[Origin], origin: Origin) -> tuple[Floats, Mask, Mask]:
+    """The values of all the file's features, which of these differ from the file's, and which features are gone."""
     values, dropped = table.values, np.zeros(len(origin.values), bool)
     if table._kept is not None:
         values, dropped = origin.values.copy(), ~dropped
@@ -131,12 +144,26 @@ def _edit(table: LabelledMatrix[Origin], origin: Origin, grid: Grid) -> Edit:
         changed[part] = (new != old) & ~(np.isnan(new) & np.isnan(old))
 
     in_parts(compare, len(values), values.size)
+    return values, changed, dropped
+
+
+def _edit(grid: Grid, layout: Layout, values: Floats, changed: Mask, dropped: Mask) -> Edit:
     rows, columns = np.ones(grid.height, bool), np.ones(grid.width, bool)
     if layout.features == "rows":
         rows[layout.rows[dropped]] = False
         return Edit(values, changed, rows, columns)
     columns[np.array(layout.columns)[dropped]] = False
     return Edit(values.T, changed.T, rows, columns)
+
+
+def _with_cells(grid: Grid, cells: Mapping[tuple[int, int], str]) -> Grid:
+    if not cells:
+        return grid
+    series = grid.series.copy()
+    for column in {column for _, column in cells}:
+        rows = sorted(row for row, own in cells if own == column)
+        series[column] = as_text(series[column]).clone().scatter(rows, [cells[row, column] for row in rows])
+    return replace(grid, cells=pl.DataFrame(series))
 
 
 def _dialect_for(origin: Origin, grid: Grid, suffix: str) -> Dialect:
@@ -152,7 +179,7 @@ def _dialect_for(origin: Origin, grid: Grid, suffix: str) -> Dialect:
     return own
 
 
-def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: IO[bytes]) -> None:
+def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: IO[bytes], *, exponents: bool) -> None:
     dialect = _dialect_for(origin, grid, suffix)
     is_own = dialect == grid.dialect
     widths = None if grid.widths is None else np.cumsum(edit.columns.astype(np.intp))[grid.widths[edit.rows] - 1]
@@ -160,6 +187,8 @@ def _write_delimited(origin: Origin, grid: Grid, edit: Edit, suffix: str, file: 
 
     def as_cells(values: Floats) -> pl.Series:
         cells = pl.Series(values, nan_to_null=True).cast(pl.String)
+        if not exponents and len(at := cells.str.contains("e", literal=True).arg_true()):
+            cells = cells.scatter(at, [np.format_float_positional(value, trim="0") for value in values[at.to_numpy()]])
         if origin.decimal == "," and grid.dialect is not None:
             cells = quoted(cells.str.replace(".", ",", literal=True), dialect.separator)
         return cells.fill_null("NA") if dialect.separator == " " else cells
@@ -178,7 +207,12 @@ def _requoted(grid: Grid, separator: str) -> list[pl.Series]:
         text = grid.unquoted(as_text(column))
         if grid.dialect is None and grid.names is None:
             text = text.str.strip_suffix(" ")  # which marks the text cells of a workbook
-        cells.append(quoted(text if grid.names is None else text.scatter(0, grid.names[index]), separator))
+        text = text if grid.names is None else text.scatter(0, grid.names[index])
+        if grid.dialect is None and not column.dtype.is_numeric():
+            text = never_formulas(text)
+        elif grid.names is not None:
+            text = text.scatter(0, never_formulas(text[:1]))
+        cells.append(quoted(text, separator))
     return cells
 
 
@@ -238,5 +272,6 @@ def _typed_frame(grid: Grid, layout: Layout, edit: Edit) -> pl.DataFrame:
 
 def matrix_frame(id_name: str, ids: Sequence[str], names: Sequence[str], values: Floats) -> pl.DataFrame:
     """A frame of ids and numbers. The ids give way if their name is taken."""
+    require_polars("to_polars")
     frame = frame_of([*names, id_name], [*_columns(values), pl.Series(list(ids), dtype=pl.String)])
     return pl.DataFrame([frame.to_series(-1), *frame.get_columns()[:-1]])

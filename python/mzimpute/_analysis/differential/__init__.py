@@ -15,6 +15,7 @@ from mzimpute._analysis.differential.covariates import covariate_terms
 from mzimpute._analysis.differential.model import Model, contrast_model
 from mzimpute._analysis.differential.scale import scale_doubts
 from mzimpute._base.errors import warn
+from mzimpute._base.forks import require_polars
 from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, Unwrapped, unwrap
 from mzimpute._data.labels import in_feature_order
@@ -137,6 +138,7 @@ def compare(
     **labels: Any,
 ) -> Comparison:
     """As `differential`, for the fronts that also show the fills."""
+    require_polars("differential")
     table = unwrap(data, features, layer)
     method, options = resolve("adaptive", in_feature_order({"lod": lod}, table))
     with reporting(progress, "differential") as report:

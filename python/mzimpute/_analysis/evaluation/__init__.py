@@ -16,6 +16,7 @@ from mzimpute._analysis.evaluation.scenarios import MOST_LEVEL, SCENARIOS, Patte
 from mzimpute._analysis.evaluation.task import MEASURES, NEED_GROUPS, Outcome, Study, Task
 from mzimpute._base.arrays import Mask
 from mzimpute._base.errors import DataError, OptionError, counted, listed, unknown, warn
+from mzimpute._base.forks import require_polars
 from mzimpute._base.runtime import Progress, Runtime, reporting, reserve
 from mzimpute._data.containers import Features, unwrap
 from mzimpute._imputation.arguments import integer, number
@@ -85,6 +86,7 @@ def evaluate(
     repeats = integer("repeats", repeats)
     if not isinstance(measure, str) or measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
+    require_polars("evaluate")
     table = unwrap(data, features, layer)
     labels = {"groups": groups, "batches": batches, "blanks": blanks, "parents": parents}
     with reporting(progress, "evaluate") as report:

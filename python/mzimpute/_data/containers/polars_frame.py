@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 import polars as pl
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError
+from mzimpute._base.forks import polars_has_threads, require_polars
 from mzimpute._data.containers.base import Features, Unwrapped, by_orientation, canonical
 
 
@@ -22,12 +24,17 @@ def unwrap(frame: pl.DataFrame, features: Features) -> Unwrapped:
 
     def keep_features(keep: Mask) -> pl.DataFrame:
         if features == "rows":
+            require_polars("dropping rows of a frame")
             return frame.filter(pl.Series(keep))
         dropped = {name for name, kept in zip(numeric, keep, strict=True) if not kept}
         return pl.DataFrame([column for column in frame if column.name not in dropped])
 
+    if polars_has_threads():
+        array = numbers.to_numpy(order="c" if features == "rows" else "fortran")
+    else:  # in a forked child
+        array = np.column_stack([column.to_numpy() for column in numbers])
     return Unwrapped(
-        canonical(numbers.to_numpy(order="c" if features == "rows" else "fortran"), features),
+        canonical(array, features),
         features,
         rebuild,
         keep_features,

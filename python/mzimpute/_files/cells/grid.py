@@ -45,6 +45,8 @@ class Grid:
         names: The header of a typed frame. Row 0 of `cells` is null and stands for it.
         widths: The number of cells in each row of a text file, if that varies.
         missing: The user's own words for a gap, in lower case.
+        index: The columns that pandas wrote as the index of its frame.
+        uncalculated: The row and column of each formula in a workbook that has no value yet.
     """
 
     cells: pl.DataFrame | Lines
@@ -52,6 +54,8 @@ class Grid:
     names: list[str] | None = None
     widths: Indices | None = None
     missing: tuple[str, ...] = ()
+    index: tuple[int, ...] = ()
+    uncalculated: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of_columns(cls, names: Sequence[str], columns: Sequence[pl.Series]) -> Grid:
@@ -113,8 +117,10 @@ class Grid:
         return self._texts(range(self.height), [0])
 
     def cleaned(self, cells: pl.Series) -> pl.Series:
-        """Without quotes and outer spaces, and "" where empty."""
-        return self.unquoted(cells).fill_null("").str.strip_chars(_BLANKS)
+        """Without quotes, outer spaces and the apostrophe that keeps text from being a formula, and "" where empty."""
+        text = self.unquoted(cells).fill_null("").str.strip_chars(_BLANKS)
+        is_marked = self.dialect is not None and text.str.starts_with("'").any()
+        return text.str.replace(r"^'\s*([=+\-@])", "${1}") if is_marked else text
 
     def unquoted(self, cells: pl.Series) -> pl.Series:
         if self.dialect is None or not cells.str.contains('"', literal=True).any():

@@ -47,6 +47,7 @@ class Layout:
         group: The label of the samples that gives their groups.
         batch, blank, parent: The labels and the annotation that give these, where their names alone would not tell.
         flags: The rows marked as decoys, contaminants and the like.
+        doubts: Choices of columns that may well be wrong. Each becomes a note and a warning.
         zeros_are_gaps: Whether the format is known to write 0 for a gap.
     """
 
@@ -71,6 +72,7 @@ class Layout:
     flags: dict[str, Mask] = field(default_factory=dict)
     zeros_are_gaps: bool = False
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def other_columns(self) -> list[int]:
@@ -165,6 +167,7 @@ def check_row_lengths(grid: Grid, layout: Layout) -> None:
         return
     widths, rows = grid.widths[layout.rows], layout.rows
     expected = int(np.median(widths)) if layout.header_row is None else int(grid.widths[layout.header_row])
+    expected = max([expected, *(column + 1 for column in layout.columns[-1:] if layout.header[column])])
     usual = int(np.bincount(widths).argmax())
     longer = rows[widths > expected]
     slipped = longer[~grid.blank(longer, range(expected, grid.width))]

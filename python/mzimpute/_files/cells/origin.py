@@ -2,19 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import polars as pl
 
 from mzimpute._base.arrays import Floats, Mask
-from mzimpute._files.cells.grid import Grid, frame_of
+from mzimpute._files.cells.grid import Grid, Indices, frame_of
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.source import FileType
 
 # Text that survives being a number: 007, 1E5 and 64-bit ids do not.
 PLAIN_NUMBER = r"^-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE][+-][0-9]+)?$"
+
+
+class LongTable(NamedTuple):
+    """A long table that is written back as one.
+
+    Attributes:
+        features, samples: For each of the layout's rows, its place in the matrix.
+        feature_columns, sample_columns: The columns that name them.
+        can_grow: Whether a row may be added at its end.
+        document: Its workbook.
+    """
+
+    grid: Grid
+    layout: Layout
+    features: Indices
+    samples: Indices
+    feature_columns: list[int]
+    sample_columns: list[int]
+    can_grow: bool
+    document: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +47,7 @@ class Origin:
         values: Features x samples, as read. A cell is written anew only if it differs from this.
         grid: None for HDF5, which has `stored_annotations` instead.
         document: The bytes of a workbook or HDF5 file, and `part` the sheet or dataset in it.
+        long: The file's own rows, if `grid` is the matrix made of them.
     """
 
     kind: FileType
@@ -37,6 +60,7 @@ class Origin:
     document: bytes | None = None
     part: str | None = None
     stored_annotations: pl.DataFrame | None = None
+    long: LongTable | None = None
 
     @property
     def id_name(self) -> str:
@@ -67,12 +91,14 @@ class Edit(NamedTuple):
     Attributes:
         values, changed: For all of the file's numbers, those of dropped features too.
         rows, columns: Which rows and columns of the whole grid stay.
+        cells: The new text of other cells, by row and column.
     """
 
     values: Floats
     changed: Mask
     rows: Mask
     columns: Mask
+    cells: Mapping[tuple[int, int], str] = MappingProxyType({})
 
 
 def annotation(grid: Grid, layout: Layout, column: int) -> pl.Series:

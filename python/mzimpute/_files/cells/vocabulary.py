@@ -75,7 +75,17 @@ VALUE = (
     r"(values?|intensity|intensities|abundance|area|height|conc|concentration|quantity|amount|response|signal|lfq"
     r"|npx)"
 )
-SUMMARY_ROW = r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)"
+SUMMARY_ROW = (
+    r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)|total (intensity|area|signal|ion current)"
+    r"|l?lo[dq]|uloq|rsd|minimum|maximum|missing (data|values)( freq)?"
+)
+# Words in the names of runs that may look like no other sample, or like the mean of all.
+SPECIAL_RUN = (
+    r"\w*(blanks?|blanc|blk|blnk|qcs?)|pool(ed)?|mix|bridge|wash|solvent|buffer|water|h o|me ?oh|acn|pbs|media|medium"
+    r"|empty|failed|mock|ig ?g|beads|input|ctrl|control|nist"
+)
+# What R and pandas put into a header's empty cells.
+PLACEHOLDER = re.compile(r"|X(\.\d+)?|Unnamed: \d+\w*|\.\.\.\d+")
 
 # Words that make a numeric column an annotation wherever they stand in its name.
 STATISTIC = (
@@ -97,9 +107,14 @@ WHOLE_NAME = (
     r"|((max|min|unique|razor|total|summed) )?(intensity|area|height|abundance)( max)?|i baq|top ?3|maxint|unique"
     r"|(\d+ ?)?(log|lg) ?\d* ?p|class|group|ave|reverse|decoy|(potential )?contaminant|only identified by site"
 )
-RAW_FILE = r"\.(raw|d|wiff2?|mz(x?ml|data)|cdf|dia|htrms|abf|lcd)(\.dia)?"
+RAW_FILE = r"\.(raw|d|wiff2?|mz(x?ml|data)|cdf|dia|htrms|abf|lcd|mgf)(\.dia|\.gz)?"
 
 
+# Each step of the recognition looks at the same names.
+NAMES_REMEMBERED = 4096
+
+
+@functools.lru_cache(NAMES_REMEMBERED)
 def words(name: str) -> str:
     """A name as lower-case words: "adj.P.Val" and "AdjPVal" both give "adj p val"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)

@@ -31,8 +31,8 @@ WIDE = (
         "diann_matrix",
         (r"Protein\.Group|N\.Proteotypic\.Sequences", r"Protein\.(Ids|Names)|First\.Protein\.Description|Genes"),
         ("Precursor.Id", "Protein.Group", "Genes"),
-        annotations=r"(First )?Protein \w+|Genes|Proteotypic|(N )?\w+ Sequences?|Precursor \w+|All Mapped .*",
-        flags=prefixed("Protein.Group"),
+        annotations=r"(First )?Protein \w+|Genes|Proteotypic|(N )?\w+ Sequences?|Precursor \w+|All Mapped .*|Decoy",
+        flags=(*prefixed("Protein.Group"), ("decoy", "Decoy", "1|true")),
     ),
 )
 
@@ -47,6 +47,8 @@ LONG = (
         },
         ("Protein.Group", "Protein.Ids", "Protein.Names", "Genes", "First.Protein.Description", "Stripped.Sequence"),
         flags=prefixed("Protein.Group"),
+        sample_parts=("Channel",),
+        decoy="Decoy",
     ),
     Long(
         "spectronaut_report",

@@ -1,12 +1,15 @@
-"""The exchange formats of repositories: mwTab, MetaboLights' MAF and mzTab."""
+"""The exchange formats of repositories and consortia: mwTab, MetaboLights' MAF and GCT."""
 
 import re
 
 import numpy as np
 
+from mzimpute._base.errors import DataError
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
-from mzimpute._files.exports.declaration import Wide
+from mzimpute._files.cells.origin import Edit
+from mzimpute._files.cells.vocabulary import GROUP, is_named
+from mzimpute._files.exports.declaration import Cells, Header, Wide
 
 
 def _factors(grid: Grid, layout: Layout) -> None:
@@ -18,26 +21,41 @@ def _factors(grid: Grid, layout: Layout) -> None:
         layout.label_rows[layout.group] = [factors.get(name, "") for name in layout.header]
 
 
-def _assays(grid: Grid, layout: Layout) -> None:
-    """The metadata section names the assays and sorts them into study variables."""
-    rows = np.flatnonzero((grid.column(0) == "MTD").to_numpy())
-    metadata = dict(zip(grid.column(1, rows), grid.column(2, rows), strict=True))
-    groups: dict[str, str] = {}
-    for key, assays in metadata.items():
-        if variable := re.fullmatch(r"(study_variable\[\d+\])-assay_refs", key):
-            name = metadata.get(variable[1]) or metadata.get(f"{variable[1]}-description") or variable[1]
-            for assay in re.findall(r"assay\[\d+\]", assays):
-                groups[assay] = f"{groups[assay]} | {name}" if assay in groups else name
-    if groups:
-        by_column = dict(zip(layout.columns, layout.column_ids, strict=True))
-        layout.group = "study_variable"
-        layout.label_rows[layout.group] = [groups.get(by_column.get(column, ""), "") for column in range(grid.width)]
-    layout.column_ids = [metadata.get(assay) or assay for assay in layout.column_ids]
+def _gct_sizes(grid: Grid) -> list[int]:
+    """Rows, samples and, from version 1.3, the numbers of annotation columns and of label rows."""
+    sizes = [cell for cell in grid.row(1) if cell]
+    if len(sizes) not in (2, 4) or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
+        raise DataError("row 2 of a GCT file must give the numbers of its rows and columns")
+    return [*map(int, sizes), 1, 0][:4]
 
 
-def _section(header: str, row: str, ids: str, prefix: str) -> Wide:
-    quantities = {row: rf"{prefix}abundance_(?P<id>assay\[\d+\])"}
-    return Wide("mztab", (header,), (ids,), quantities, tags=(header, row), amend=_assays)
+def _gct_header(grid: Grid) -> Header | None:
+    return (2, grid.row(2)) if grid.height > 3 and re.fullmatch(r"#1\.[23]", grid.row(0)[0]) else None
+
+
+def _gct_table(grid: Grid, layout: Layout) -> None:
+    """The sizes say where the matrix lies, whatever its annotations hold."""
+    rows, samples, annotations, labels = _gct_sizes(grid)
+    layout.rows = np.arange(3 + labels, grid.height)
+    layout.rows = layout.rows[~grid.blank(layout.rows, range(grid.width))]
+    layout.columns = list(range(1 + annotations, min(1 + annotations + samples, grid.width)))
+    if (
+        not rows
+        or (len(layout.rows), len(layout.columns)) != (rows, samples)
+        or any(layout.header[1 + annotations + samples :])
+    ):
+        raise DataError(
+            f"row 2 announces {rows:,} rows and {samples:,} samples, which is not what follows: the GCT file is cut "
+            "short or was edited. Correct the row, or pass format='plain'"
+        )
+    layout.label_rows = {cells[0]: cells for cells in map(grid.row, range(3, 3 + labels))}
+    layout.group = next((name for name in layout.label_rows if is_named(name, GROUP)), None)
+
+
+def _gct_row_count(grid: Grid, layout: Layout, edit: Edit) -> Cells:
+    count = int(edit.rows[layout.rows].sum())
+    at = next(column for column, cell in enumerate(grid.row(1)) if cell)
+    return {} if count == len(layout.rows) else {(1, at): str(count)}
 
 
 WIDE = (
@@ -63,8 +81,6 @@ WIDE = (
             "|smallmolecule_abundance_.*|identifier|description|opt_.*"
         ),
     ),
-    _section("PRH", "PRT", "accession", "protein_"),
-    _section("PEH", "PEP", "sequence", "peptide_"),
-    _section("SMH", "SML", "SML_ID|identifier", "(?:smallmolecule_)?"),
-    _section("SFH", "SMF", "SMF_ID", ""),
 )
+# Its annotations may be those of any software.
+GCT = (Wide("gct", _gct_header, (".*",), zeros_are_gaps=False, place=_gct_table, refresh=_gct_row_count),)

@@ -1,9 +1,32 @@
 """The exports that are recognised by content. The first declaration that fits is taken."""
 
-from mzimpute._files.exports import dia, discoverer, exchange, fragpipe, maxquant, targeted, untargeted
+from mzimpute._files.exports import (
+    affinity,
+    dia,
+    discoverer,
+    exchange,
+    fragpipe,
+    instruments,
+    maxquant,
+    mztab,
+    search_engines,
+    targeted,
+    untargeted,
+)
 
-WIDE = (*maxquant.WIDE, *fragpipe.WIDE, *dia.WIDE, *discoverer.WIDE, *untargeted.WIDE, *exchange.WIDE, *targeted.WIDE)
-LONG = dia.LONG
+WIDE = (
+    *(
+        *exchange.GCT,
+        *instruments.WIDE,
+        *affinity.WIDE,
+        *maxquant.WIDE,
+        *fragpipe.WIDE,
+        *dia.WIDE,
+        *search_engines.WIDE,
+    ),
+    *(*discoverer.WIDE, *untargeted.WIDE, *exchange.WIDE, *mztab.WIDE, *targeted.WIDE),
+)
+LONG = (*dia.LONG, *search_engines.LONG, *affinity.LONG, *instruments.LONG)
 
 # Files of these programs that hold no table of features and samples: their columns, and what to read instead.
 NOT_TABLES = {
@@ -40,6 +63,18 @@ TITLES = {
     "mztab": "mzTab file",
     "biocrates": "Biocrates export",
     "metabolon": "Metabolon table",
+    "sage": "Sage table",
+    "peaks": "PEAKS export",
+    "alphapept": "AlphaPept protein table",
+    "msstats": "MSstats table",
+    "openms": "OpenMS consensus table",
+    "elmaven": "El-MAVEN group report",
+    "notame": "notame table",
+    "gct": "GCT file",
+    "masshunter": "MassHunter Quant table",
+    "targetlynx": "TargetLynx report",
+    "olink": "Olink NPX table",
+    "somascan": "SomaScan ADAT file",
     "anndata": "AnnData file",
     "hdf5": "HDF5 file",
 }

@@ -1,6 +1,19 @@
 """FragPipe's combined tables, and TMT-Integrator's."""
 
+import re
+
+from mzimpute._files.cells.grid import Grid
+from mzimpute._files.cells.layout import Layout
 from mzimpute._files.exports.declaration import Wide, prefixed
+
+
+def _totals(grid: Grid, layout: Layout) -> None:
+    """Beside A, A_Total is the quantity from all of its peptides. A few bare columns of such names are totals."""
+    names = dict(zip(layout.columns, layout.column_ids, strict=True))
+    marked = {c: found[1] for c, name in names.items() if (found := re.fullmatch(r"(?i)(.+)[ ._](Total|Razor)", name))}
+    are_bare = 2 * len(marked) < len(names) and all(layout.header[column] == names[column] for column in marked)
+    layout.set_aside((c for c, name in marked.items() if are_bare or name in layout.column_ids), "totals")
+
 
 WIDE = (
     Wide(
@@ -18,13 +31,22 @@ WIDE = (
             "Unique Intensity": "(?!.*Max ?LFQ)(?P<id>.+) Unique Intensity",
         },
         flags=prefixed("Protein"),
+        amend=_totals,
     ),
-    Wide("fragpipe", ("Index", "ReferenceIntensity"), ("Index",), after="ReferenceIntensity", annotations="RefD?Int.*"),
+    Wide(
+        "fragpipe",
+        ("Index", "ReferenceIntensity"),
+        ("Index",),
+        after="ReferenceIntensity",
+        annotations="RefD?Int.*",
+        amend=_totals,
+    ),
     Wide(
         "fragpipe",
         ("Protein ID", "Razor Intensity", "Indistinguishable Proteins"),
         ("Protein", "Protein ID"),
         after="Indistinguishable Proteins",
         flags=prefixed("Protein"),
+        amend=_totals,
     ),
 )

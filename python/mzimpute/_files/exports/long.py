@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,33 +10,46 @@ import polars as pl
 
 from mzimpute._base.errors import DataError, OptionError
 from mzimpute._files.cells.grid import Grid, Indices
-from mzimpute._files.cells.layout import Layout, Request, body_rows, check_row_lengths, choose
+from mzimpute._files.cells.layout import Layout, Request, body_rows, check_row_lengths, choose, listed
 from mzimpute._files.cells.numbers import Numbers, has_values, read_numbers
+from mzimpute._files.cells.origin import LongTable
 from mzimpute._files.cells.source import Limits
 from mzimpute._files.exports.declaration import Key, Long
-from mzimpute._files.exports.formats import LONG
+from mzimpute._files.exports.formats import LONG, TITLES
 from mzimpute._files.exports.wide import flagged, short_names
 
 
 class Report(NamedTuple):
-    """A long table: its declaration, and a layout that has its header and rows."""
+    """A long table: its declaration, and a layout that has its header and rows. `grid` may have a further column."""
 
     format: Long
     layout: Layout
+    grid: Grid
 
 
 def known_report(grid: Grid, request: Request) -> Report | None:
     """The long report of a known software, or None."""
     for format in LONG:
+        if request.format not in (None, format.name):
+            continue
+        if format.blocks:
+            if (found := format.blocks(grid)) is None:
+                continue
+            if not (_first(format.samples, found[1].header) and _offered(format, found[1].header)):
+                raise DataError(
+                    f"the {TITLES[format.name]} needs a column 'Name' and one of {listed([*format.quantities])}"
+                )
+            return Report(format, found[1], found[0])
         keys = [*format.samples, *(key for keys in format.quantities.values() for key in keys)]
-        names = [*format.quantities, *format.annotations, format.group or "", *(n for k in keys for n in _parts(k))]
+        names = [*format.quantities, *format.annotations, *format.labels, *format.marks, *format.feature_parts]
+        names += [*format.sample_parts, format.group or "", format.decoy or "", *(n for k in keys for n in _parts(k))]
         declared = {_letters(name): name for name in names if name}
-        for row, cells in enumerate(grid.head[:20] if request.format in (None, format.name) else []):
+        for row, cells in enumerate(grid.head[:20]):
             header = [cell if cell[:1].isdigit() else declared.get(_letters(cell), cell) for cell in cells[:1000]]
-            if _first(format.samples, header) and _offered(format, header):
-                layout = Layout(format.name, header, row, np.empty(0, np.intp), [], zeros_are_gaps=True)
+            if _first(format.samples, header) and _offered(format, header) and set(format.marks) <= set(header):
+                layout = Layout(format.name, header, row, np.empty(0, np.intp), [])
                 layout.rows = body_rows(grid, row + 1, grid.height, header, layout.notes)
-                return Report(format, layout)
+                return Report(format, layout, grid)
     return None
 
 
@@ -74,9 +88,11 @@ def _quantity(grid: Grid, long: Layout, offered: tuple[str, ...], wanted: str | 
     return taken
 
 
-def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple[Grid, Layout, Numbers]:
+def pivot(
+    file: Grid, report: Report, request: Request, limits: Limits
+) -> tuple[Grid, Layout, Numbers, LongTable | None]:
     """The matrix of a long table. A value that repeats is taken once; two different ones are an error."""
-    format, long = report
+    format, long, grid = report
     header, rows = long.header, long.rows
     if request.columns is not None:
         raise OptionError("a long report has no sample columns to choose: use quantity=NAME")
@@ -92,8 +108,19 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
     if unnamed.any():
         long.notes.append(f"rows without a {id_name!r} or a sample, left out: {int(unnamed.sum()):,}")
         rows = rows[~unnamed]
-    if format.name == "diann_report":  # labelled samples share a run
-        sample_columns += _first(["Channel"], header)
+    sample_columns += [header.index(name) for name in format.sample_parts if name in header]
+    for part in (header.index(name) for name in format.feature_parts if name in header):
+        if _joined(grid, rows, [*feature_columns, part]).n_unique() > _joined(grid, rows, feature_columns).n_unique():
+            feature_columns.append(part)
+    id_name = " ".join(header[column] for column in feature_columns)
+    is_decoy = np.zeros(len(rows), bool)
+    if format.decoy in header:
+        is_decoy = grid.column(header.index(format.decoy), rows).str.contains(r"(?i)^(1(\.0)?|true)$").to_numpy()
+        names = _joined(grid, rows, feature_columns)
+        # A decoy may carry the name of a target, whose values it must not give.
+        if (shadows := is_decoy & names.is_in(names.filter(~is_decoy).implode()).to_numpy()).any():
+            long.notes.append(f"decoy rows under the name of a target, left out: {int(shadows.sum()):,}")
+            rows, is_decoy = rows[~shadows], is_decoy[~shadows]
     features, feature_ids, feature_rows = _numbered(_joined(grid, rows, feature_columns))
     samples, sample_ids, sample_rows = _numbered(_joined(grid, rows, sample_columns))
     limits.check_cells(len(feature_ids), len(sample_ids))
@@ -148,15 +175,23 @@ def pivot(grid: Grid, report: Report, request: Request, limits: Limits) -> tuple
         id_column=0,
         quantity=quantity,
         quantities=offered,
-        zeros_are_gaps=long.zeros_are_gaps,
+        zeros_are_gaps=format.zeros_are_gaps,
         notes=[*long.notes, f"{len(rows):,} rows became a matrix of {id_name!r} by sample"],
     )
-    for name in format.annotations if format.name == "long" else [format.group or ""]:
+    for name in format.annotations if format.name == "long" else [format.group or "", *format.labels]:
         if name in header and name not in annotations and (own := per_line(name, samples, sample_rows)) is not None:
             layout.label_rows[name] = [""] * len(annotations) + own.to_list()
     layout.group = format.group if format.group in layout.label_rows else None
     layout.flags = flagged(wide, layout.header, layout.rows, format.flags)
-    return wide, layout, numbers
+    if is_decoy.any():
+        layout.flags["decoy"] = is_decoy[feature_rows] | layout.flags.get("decoy", False)
+    if not format.stays_long:
+        return wide, layout, numbers, None
+    if format.blocks and len(np.unique(features * len(sample_ids) + samples)) < matrix.size:
+        layout.notes.append("the blocks do not list the same names: a fill that has no row in the file is not written")
+    long = replace(long, rows=rows, header=file.row(long.header_row or 0))
+    kept = LongTable(file, long, features, samples, feature_columns, sample_columns, format.blocks is None)
+    return wide, layout, numbers, kept
 
 
 def _numbered(names: pl.Series) -> tuple[Indices, list[str], Indices]:

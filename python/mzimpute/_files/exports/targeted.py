@@ -40,7 +40,9 @@ WIDE = (
         features="columns",
         after="Measurement Time|Injection Number|Run Number|Sample Volume|Well Position",
         annotations=".* Status",
-        labels="",
+        # Beside the label rows there is nothing, or the legend of the colours.
+        labels=r"|\D*(:|LO[DQ]|valid|colou?r).*",
+        ends="#? ?(Met|Web)IDQ.*",
         group="Group",
         amend=_sums_and_ratios,
     ),

@@ -1,10 +1,11 @@
-"""Feature finders of untargeted metabolomics: MZmine, MS-DIAL and XCMS."""
+"""Feature finders of untargeted metabolomics: MZmine, MS-DIAL, XCMS, El-MAVEN, OpenMS and notame."""
 
 import numpy as np
 
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.numbers import rough_numbers
+from mzimpute._files.cells.vocabulary import run_name
 from mzimpute._files.exports.declaration import Wide
 
 
@@ -28,6 +29,24 @@ def _peak_counts(grid: Grid, layout: Layout) -> None:
     counts = ((values == np.round(values)) & (values <= len(layout.columns))).all(axis=0)
     layout.set_aside(np.array(layout.columns)[np.logical_and.accumulate(counts)].tolist(), "peak counts")
 
+
+def _maps(grid: Grid, layout: Layout) -> None:
+    """OpenMS numbers its samples, and lists their files and labels in rows of their own."""
+    rows = (grid.column(0) == "MAP").arg_true().to_list() * (grid.width > 3)
+    maps = {cells[1]: (run_name(cells[2]), cells[3]) for cells in map(grid.row, rows)}
+    files = [maps.get(number, ("", ""))[0] for number in layout.column_ids]
+    names = files if len(set(files)) == len(files) else [" ".join(maps.get(n, ())).strip() for n in layout.column_ids]
+    if all(names) and len(set(names)) == len(names):
+        layout.column_ids = names
+
+
+def _sample_ids(grid: Grid, layout: Layout) -> None:
+    """In notame's layout the header is merely the last of the rows that describe the samples."""
+    cells = layout.label_rows.get("Sample_ID", layout.header)
+    layout.column_ids = [cells[column] or layout.header[column] for column in layout.columns]
+
+
+_CONSENSUS = ("row ID", ("mz_cf", "rt_cf")), {"intensity": r"intensity_(?P<id>\d+)"}
 
 WIDE = (
     Wide(
@@ -64,5 +83,21 @@ WIDE = (
         after="npeaks",
         annotations="ms_level|peakidx|isotopes|adduct|pcgroup|metlin|(multi_)?(count|perc)",
         amend=_peak_counts,
+    ),
+    Wide(
+        "elmaven",
+        ("goodPeakCount", "medMz", "medRt"),
+        ("groupId", "compound", ("medMz", "medRt")),
+        after="parent|ppmDiff|expectedRtDiff|maxQuality|medRt",
+    ),
+    Wide("openms", (), *_CONSENSUS, tags=("#CONSENSUS", "CONSENSUS"), amend=_maps),
+    Wide("openms", ("#?rt_cf", "mz_cf"), *_CONSENSUS),
+    Wide(
+        "notame",
+        ("Mass|(Average )?m.?z", "RT|Retention time|Average Rt.*"),
+        ("Feature_ID", ("Mass|(Average )?m.?z", "RT|Retention time|Average Rt.*")),
+        above="Injection_order",
+        group="Group",
+        amend=_sample_ids,
     ),
 )

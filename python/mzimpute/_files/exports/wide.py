@@ -15,9 +15,11 @@ from mzimpute._files.cells.numbers import has_values
 from mzimpute._files.cells.vocabulary import run_name
 from mzimpute._files.exports.declaration import Wide
 from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE
-from mzimpute._files.roles.columns import annotation_columns, annotations_note, numeric_columns
+from mzimpute._files.roles.blocks import one_quantity
+from mzimpute._files.roles.columns import annotations_note, numeric_columns
 from mzimpute._files.roles.label_rows import perseus_rows
 from mzimpute._files.roles.sample_metadata import metadata_columns
+from mzimpute._files.roles.samples import computed_among, sample_columns
 
 
 class _Found(NamedTuple):
@@ -25,6 +27,7 @@ class _Found(NamedTuple):
 
     format: Wide
     header_row: int
+    header: list[str]
     quantity: str | None
     matches: dict[int, re.Match[str]]
 
@@ -42,14 +45,14 @@ def _matching(cells: Sequence[str], pattern: str) -> dict[int, re.Match[str]]:
 
 def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | None:
     """The layout of a known export, or None if the grid is none."""
+    for columns, what in NOT_TABLES.items() if request.columns is None else ():
+        if all(_matching(grid.row(0)[:500], column) for column in columns):
+            raise DataError(f"the file is {what}")
     found = list(_recognised(grid, request, notes))
     if not found:
-        for columns, what in NOT_TABLES.items():
-            if set(columns) <= set(grid.row(0)):
-                raise DataError(f"the file is {what}")
         return None
     offered = tuple(item.quantity for item in found if item.quantity)
-    if request.quantity is not None:
+    if request.quantity is not None and offered:
         wanted = choose("quantity", request.quantity, offered)
         taken = next(item for item in found if item.quantity == wanted)
     else:
@@ -59,9 +62,10 @@ def export_layout(grid: Grid, request: Request, notes: list[str]) -> Layout | No
         if taken.quantity in GROUP_AVERAGES and request.columns is None:
             notes.append(f"found only {taken.quantity!r}, which may average samples; columns=PATTERN chooses otherwise")
     layout = _layout(grid, taken, request)
-    if request.columns is None:
-        layout.quantity = taken.quantity
-    layout.quantities = offered
+    if offered:
+        layout.quantity, layout.quantities = taken.quantity if request.columns is None else None, offered
+    elif request.quantity is not None and not layout.quantities:
+        choose("quantity", request.quantity, [])
     return layout
 
 
@@ -72,12 +76,15 @@ def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Fou
     numeric = np.flatnonzero((types == NUMBER).mean(axis=1) > 0.6)
     lines = lines[: numeric[8] if numeric.size > 8 and grid.head[numeric[8]][0] else len(lines)]
     first = grid.column(0)
-    marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START)$").arg_true().to_list()[:100]
+    marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START|#CONSENSUS)$").arg_true().to_list()[:100]
     name = None
     for format in WIDE:
         if request.format not in (None, format.name) or (name and not (format.tags and format.name == name)):
             continue
-        if format.section or format.tags:
+        header = None
+        if callable(format.marks):
+            row, header = format.marks(grid) or (None, None)
+        elif format.section or format.tags:
             opening = _compiled((format.section or format.tags or ("",))[0])
             starts = [at for at in marked if opening.fullmatch(first[at])]
             row = starts[0] if starts else None
@@ -88,15 +95,20 @@ def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Fou
         else:
             marks = [_compiled(mark) for mark in format.marks]
             row = next((at for at, line in enumerate(lines) if all(mark.search(line) for mark in marks)), None)
+            if format.above and not any(map(_compiled(format.above).search, lines[: row or 0])):
+                continue
         if row is None or row >= grid.height:
             continue
-        blocks = {quantity: _matching(grid.row(row), pattern) for quantity, pattern in format.quantities.items()}
+        header = header or grid.row(row)
+        ids = (0,) if format.ids == (".*",) else ()
+        blocks = {quantity: _matching(header, pattern) for quantity, pattern in format.quantities.items()}
+        blocks = {quantity: {c: own[c] for c in own if c not in ids} for quantity, own in blocks.items()}
         if any(blocks.values()):
             name = format.name
-            yield from (_Found(format, row, quantity, block) for quantity, block in blocks.items() if block)
+            yield from (_Found(format, row, header, quantity, block) for quantity, block in blocks.items() if block)
         elif not blocks or request.columns is not None:
             name = format.name
-            yield _Found(format, row, None, {})
+            yield _Found(format, row, header, None, {})
         elif format.tags and (first == "MTD").any():
             notes.append(f"the mzTab section {format.tags[1]} has no abundances for assays")
     if name is None and first[:200].str.contains(r"^(?:#METABOLOMICS WORKBENCH|MTD$)").any():
@@ -109,20 +121,23 @@ def _has_values(grid: Grid, found: _Found) -> bool:
 
 
 def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
-    format, header = found.format, grid.row(found.header_row)
+    format, header = found.format, found.header
     if request.features not in (None, format.features):
         raise OptionError(
             f"a {TITLES[format.name]} has its features in {format.features}; "
             "to read the file another way, pass format='plain' too"
         )
     layout = Layout(format.name, header, found.header_row, np.empty(0, np.intp), [], format.features)
-    layout.zeros_are_gaps = True
-    labels = _find_rows(grid, layout, format)
+    layout.zeros_are_gaps = format.zeros_are_gaps
+    labels = [] if format.place else _find_rows(grid, layout, format)
+    if format.place:
+        format.place(grid, layout)
     _name_rows(grid, layout, format)
     if request.columns is not None:
         layout.columns = [column for column in chosen_columns(header, request.columns) if column != layout.id_column]
-    else:
-        layout.columns = list(found.matches) or _left_over(grid, layout, format, labels)
+    elif not format.place:
+        layout.columns = list(found.matches) or _left_over(grid, layout, format, labels, request.quantity)
+    layout.columns = [column for column in layout.columns if column not in grid.index]
     matches = found.matches if found.matches.keys() >= set(layout.columns) else {}
     layout.column_ids = [matches[column]["id"] if matches else header[column] for column in layout.columns]
     for number, cells in enumerate(labels, 1):
@@ -132,7 +147,7 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
     if format.features == "columns":
         layout.label_columns = {header[column]: column for column in layout.other_columns if header[column]}
     names = list(layout.label_rows if format.features == "rows" else layout.label_columns)
-    layout.group = next((names[index] for index in _matching(names, format.group or "(?!)")), None)
+    layout.group = next((names[index] for index in _matching(names, format.group or "(?!)")), layout.group)
     for part, name in (("group", "header"), ("plex", "plex")):
         if matches and all(match.groupdict().get(part) for match in matches.values()):
             layout.label_rows[name] = [matches[c][part] if c in matches else "" for c in range(grid.width)]
@@ -143,7 +158,12 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
     if not layout.columns:
         raise DataError(f"this is a {TITLES[format.name]}, but it has no column of intensities")
     if format.features == "rows":
+        if request.columns is None and not format.place and not format.tags:
+            computed = computed_among(grid, layout, layout.columns, layout.column_ids)
+            layout.set_aside(computed, "sums, averages or deviations of others")
         layout.column_ids = short_names(layout.column_ids)
+    else:
+        layout.row_ids = short_names(layout.row_ids)
     layout.flags = flagged(grid, header, layout.rows, format.flags)
     return layout
 
@@ -162,9 +182,15 @@ def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
         stop = next((row for row in ends if row >= start), -1)
         if stop < 0:
             raise DataError("the file is cut short: its table of data has no end mark")
-    labels = [] if format.section else grid.head[:header_row]
+    if format.ends:
+        ends = grid.column(0).str.contains(f"(?i){_compiled(format.ends).pattern}").arg_true()
+        stop = next((row for row in ends if row > start + 1), stop)
+        if stop < grid.height:
+            layout.notes.append(f"the table ends at row {stop + 1} ({grid.row(stop)[0]!r:.70}): the rest is left alone")
+    above = [] if format.section else [grid.row(row) for row in range(max(header_row - 120, 0), header_row)]
+    labels = [cells for cells in above if not cells[0].startswith(("!", "^"))]  # ADAT's own header
     # Label rows of a table of samples are empty where a sample has its own metadata.
-    lead = 1 if format.features == "rows" else 4
+    lead = 4 if format.features == "columns" and not format.above else 1
     while format.labels is not None and start < min(stop, header_row + 500):
         cells = grid.row(start)
         if not _compiled(format.labels).fullmatch("".join(cells[:lead])):
@@ -190,7 +216,7 @@ def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
     layout.row_ids = [name or f"row {row + 1}" for name, row in zip(ids, layout.rows.tolist(), strict=True)]
 
 
-def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]) -> list[int]:
+def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]], quantity: str | None) -> list[int]:
     """The numeric columns that the format does not account for."""
     header = layout.header
     start = max(_matching(header, format.after or "(?!)"), default=-1) + 1
@@ -202,11 +228,23 @@ def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]]
     start = max(start, corner + bool(corner and not is_nameless))
     known = _matching(header, format.annotations or "(?!)")
     among = [column for column in range(start, grid.width) if column not in known and column != layout.id_column]
-    if corner or format.section:  # each of these is a sample, so text in one must be reported, not passed over
-        return [column for column in among if header[column] or any(cells[column] for cells in labels if corner)]
+    # Each of these is a sample, so text in one must be reported, not passed over.
+    if format.section:
+        return [column for column in among if header[column]]
+    if corner or format.above:
+        labelled = {column for column in among if any(cells[column] for cells in labels)}
+        rest = [column for column in among if header[column] and column not in labelled]
+        columns = sorted(labelled.union(numeric_columns(grid, header, layout.rows, rest) if rest else ()))
+        if format.features == "columns":
+            return columns
+        columns = one_quantity(grid, layout, columns, quantity, by_values=True)
+        if labelled.issuperset(columns):
+            return columns
+        return sorted(labelled.intersection(columns).union(sample_columns(grid, layout, columns, quantity)))
     columns = numeric_columns(grid, header, layout.rows, among)
-    find = metadata_columns if format.features == "columns" else annotation_columns
-    if aside := find(grid, header, layout.rows, columns):
+    if format.features == "rows" and columns:
+        return sample_columns(grid, layout, one_quantity(grid, layout, columns, quantity, by_values=False), quantity)
+    if aside := metadata_columns(grid, header, layout.rows, columns):
         layout.notes.append(annotations_note(header, aside))
     return [column for column in columns if column not in aside]
 
@@ -219,8 +257,9 @@ def short_names(names: list[str]) -> list[str]:
 
 def flagged(grid: Grid, header: list[str], rows: Indices, flags: Sequence[tuple[str, str, str]]) -> dict[str, Mask]:
     """The rows of each kind that a format flags."""
-    found = {}
+    found: dict[str, Mask] = {}
     for kind, column_pattern, cell_pattern in flags:
         for column in list(_matching(header, column_pattern))[:1]:
-            found[kind] = grid.column(column, rows).str.contains(f"(?i)^(?:{cell_pattern})$").to_numpy()
+            own = grid.column(column, rows).str.contains(f"(?i)^(?:{cell_pattern})$").to_numpy()
+            found[kind] = own | found.get(kind, False)
     return {kind: mask for kind, mask in found.items() if mask.any()}

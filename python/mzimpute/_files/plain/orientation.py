@@ -11,7 +11,9 @@ from mzimpute._files.cells.grid import TEXT, Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, run_name
-from mzimpute._files.roles.columns import line_means, named_annotations, on_log_scale, outlying_columns, some_rows
+from mzimpute._files.roles.columns import named_annotations, some_rows
+from mzimpute._files.roles.samples import behaviour
+from mzimpute._files.roles.statistics import line_means, on_log_scale
 
 # Samples differ in level by about this much at most, on a log scale.
 _ALIKE = 0.7
@@ -21,6 +23,7 @@ class _Evidence(NamedTuple):
     """Where the values put the features, which differ in level far more than samples do."""
 
     says_rows: bool
+    leans_rows: bool
     leans_columns: bool
     says_columns: bool
 
@@ -70,20 +73,24 @@ def _are_runs(names: list[str]) -> bool:
 
 
 def _weigh(grid: Grid, layout: Layout, numeric: list[int]) -> _Evidence:
-    header, rows = layout.header, layout.rows
-    named = named_annotations(header, numeric)
-    measured = [c for c in numeric if c not in named and not is_named(header[c], known.SAMPLE_COLUMN)] or numeric
+    header = layout.header
+    candidates = [column for column in numeric if not is_named(header[column], known.SAMPLE_COLUMN)] or numeric
     # Annotations of unknown names would pass for features that differ in level.
-    odd = outlying_columns(grid, header, rows, measured)
-    if odd and (without := _levels(grid, layout, [column for column in measured if column not in odd])).says_rows:
-        return without
-    return _levels(grid, layout, measured)
+    judged, verdict = behaviour(grid, layout, candidates)
+    # Features that happen to be alike lie scattered, where samples stand together or at even steps.
+    steps = np.diff(verdict.alike)
+    if verdict.unlike and len(steps) > 1 and np.bincount(steps).max() >= 0.6 * len(steps):
+        alike = _levels(grid, layout, [judged[index] for index in verdict.alike])
+        if alike.says_rows or (alike.leans_rows and len(layout.rows) > 3 * len(numeric)):
+            return alike
+    named = named_annotations(header, numeric)
+    return _levels(grid, layout, [column for column in candidates if column not in named] or candidates)
 
 
 def _levels(grid: Grid, layout: Layout, columns: list[int]) -> _Evidence:
     values = on_log_scale(rough_numbers(grid, some_rows(layout.rows, len(columns)), columns))
     if min(values.shape) < 3:
-        return _Evidence(False, False, False)
+        return _Evidence(False, False, False, False)
     # Fitted in turn, since a line's plain mean depends on which of its cells are gaps.
     of_columns = np.zeros(len(columns))
     for _ in range(3):
@@ -98,7 +105,8 @@ def _levels(grid: Grid, layout: Layout, columns: list[int]) -> _Evidence:
         is_clear = across > 3 * down and down < _ALIKE and len(layout.rows) <= 500
     else:
         is_clear = across > 3 * down or (across > 2 * _ALIKE and min(values.shape) >= 12)
-    return _Evidence(down > max(2 * across, 2 * chance[1], _ALIKE), leans_columns, leans_columns and is_clear)
+    says_rows = down > max(2 * across, 2 * chance[1], _ALIKE)
+    return _Evidence(says_rows, down > max(across, _ALIKE), leans_columns, leans_columns and is_clear)
 
 
 def _spread(levels: Floats) -> float:

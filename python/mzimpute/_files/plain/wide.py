@@ -1,27 +1,24 @@
 """Wide tables of no known software: find the header, the orientation, the ids and the labels."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 
-from mzimpute._base.errors import DataError, counted
+from mzimpute._base.errors import DataError
 from mzimpute._files.cells import vocabulary as known
 from mzimpute._files.cells.grid import EMPTY, NUMBER, TEXT, Grid
 from mzimpute._files.cells.layout import Layout, Request, body_rows, choose, chosen_columns, listed
 from mzimpute._files.cells.numbers import rough_numbers
-from mzimpute._files.cells.vocabulary import is_named, words
+from mzimpute._files.cells.vocabulary import is_named
+from mzimpute._files.plain.long import refuse_if_long
 from mzimpute._files.plain.orientation import are_codes, group_column, orientation
 from mzimpute._files.roles import columns as roles
-from mzimpute._files.roles.label_rows import perseus_rows, spanning_titles
+from mzimpute._files.roles.blocks import one_quantity, sample_names
+from mzimpute._files.roles.label_rows import perseus_rows, rows_above
 from mzimpute._files.roles.sample_metadata import metadata_columns
+from mzimpute._files.roles.samples import sample_columns
+from mzimpute._files.roles.statistics import summaries
 
-# Words that set apart several quantities of the same samples, the preferred ones first.
-_BLOCKS = (
-    *("lfq intensity", "intensity", "peak area", "area", "abundance", "peak height", "height", "concentration", "conc"),
-    *("normalized", "normalised", "norm", "raw", "ibaq", "total area", "quantity"),
-)
-_OTHER_BLOCKS = ("rt", "retention time", "mz", "score", "count", "counts", "peptides", "coverage", "sn", "snr", "fwhm")
 _LABELS = rf"{known.SAMPLE_METADATA}|{known.ONLY_OF_FEATURES}|units?"
 
 
@@ -32,6 +29,9 @@ def find_header(grid: Grid) -> Layout:
     head = grid.head
     types = grid.cell_types(range(len(head)), range(grid.width))
     filled = (types != EMPTY).sum(axis=1)
+    placeholders = sum(cell != "" and known.PLACEHOLDER.fullmatch(cell) is not None for cell in head[0])
+    if 2 * placeholders > filled[0] and (types[1:3] == TEXT).any(axis=0).mean() > 0.9:  # a title row that R has named
+        filled[0] -= placeholders
     for row, cells in enumerate(head[:-1]):  # a comment, unless it is a header that was marked as one
         if re.match(r"#[ #!]|//|sep=", cells[0]) and (filled[row] < filled.max() or head[row + 1][0].startswith("#")):
             filled[row] = 0
@@ -67,6 +67,7 @@ def find_header(grid: Grid) -> Layout:
         above,
         key=lambda row: (
             row == start or not is_named(head[row][first_filled], known.ONLY_OF_FEATURES),
+            (types[row, numeric] != EMPTY).sum() > 0.7 * len(columns),
             len({head[row][column] for column in columns} - {""}),
             not is_named(head[row][first_filled], known.GROUP),
             (types[row] == TEXT).sum(),
@@ -109,15 +110,23 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
     header, rows = layout.header, layout.rows
     numeric = roles.numeric_columns(grid, header, rows, range(grid.width))
     asked = None if request.columns is None else chosen_columns(header, request.columns)
+    asked = asked and [column for column in asked if column not in grid.index]
     layout.id_column = _id_column(grid, layout, numeric, asked)
     numeric = [column for column in asked or numeric if column != layout.id_column]
     if not asked and numeric and numeric[0] < (layout.id_column or 0) and is_named(header[numeric[0]], known.ANY_ID):
         numeric = numeric[1:]  # row numbers before the ids
     if not numeric:
         raise DataError(f"found no column of numbers; the header is {listed([name for name in header if name])}")
-    numeric = numeric if asked else _one_quantity(grid, layout, numeric, request.quantity)
+    perseus_rows(grid, layout)
+    if not asked and (main := [c for c, cell in enumerate(layout.label_rows.get("Type", ())) if cell == "E"]):
+        asked = numeric = [column for column in main if column != layout.id_column] or numeric  # as Perseus marks them
+    numeric = numeric if asked else one_quantity(grid, layout, numeric, request.quantity, by_values=False)
     layout.features = request.features or orientation(grid, layout, numeric)
-    layout.columns = numeric if asked else _without_annotations(grid, layout, numeric)
+    layout.columns = numeric if asked else _without_annotations(grid, layout, numeric, request.quantity)
+    if not asked and request.format != "plain" and request.features is None:
+        refuse_if_long(grid, layout)
+    if layout.features == "columns":
+        _distinct_sample_ids(grid, layout)
     if request.quantity is not None and not layout.quantities:
         choose("quantity", request.quantity, [])
     _name_lines(grid, layout)
@@ -127,6 +136,10 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
 
 def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] | None) -> int | None:
     header, sample = layout.header, roles.some_rows(layout.rows, grid.width)
+    for column in grid.index:  # numbers without a name are those of the rows that a filter left
+        is_meant = not (header[column].startswith("__") and grid.series[column].dtype.is_numeric())
+        if is_meant and (len(grid.index) == 1 or grid.column(column, layout.rows).n_unique() == len(layout.rows)):
+            return column
     named = [column for column in numeric if header[column] and is_named(header[column], known.ANY_ID)]
     wordy = [column for column in named[:20] if (grid.cell_types(sample, [column]) == TEXT).any()]  # 007, 1E5, SEPT2
     others = sorted(set(range(grid.width)).difference(numeric).union(wordy))
@@ -170,30 +183,23 @@ def _best_ids(grid: Grid, layout: Layout, texts: list[int]) -> int | None:
     return texts[0] if texts and any(merit(texts[0])) else max(texts[:50], key=merit, default=None)
 
 
-def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list[int]:
+def _without_annotations(grid: Grid, layout: Layout, numeric: list[int], quantity: str | None) -> list[int]:
     header = layout.header
-    if layout.features == "columns":
-        second = group_column(grid, layout, 2)
-        aside = metadata_columns(grid, header, layout.rows, numeric) | {second or -1}.intersection(numeric)
+    if layout.features == "rows":
+        kept = sample_columns(grid, layout, numeric, quantity)
     else:
-        aside = roles.annotation_columns(grid, header, layout.rows, numeric)
-        aside |= roles.derived_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
-        odd = roles.outlying_columns(grid, header, layout.rows, [column for column in numeric if column not in aside])
-        aside.update(column for column in odd if not re.search(r"\d", header[column]))
-        if doubtful := [header[column] for column in odd if column not in aside]:  # R2 may be a replicate
-            layout.notes.append(f"taken for samples, though unlike the others: {listed(doubtful)}; see columns=PATTERN")
-    if layout.header_row is not None and any(header[column] for column in numeric):
-        unnamed = [column for column in numeric if not header[column]]
-        if unnamed:
-            layout.notes.append(f"column {unnamed[0] + 1} has numbers but no name: assumed that they are intensities")
-    if len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE):
-        return numeric
-    kept = [column for column in numeric if column not in aside]
-    if not kept:
-        names = listed([header[column] for column in numeric], 12)
-        raise DataError(f"found no intensities: {names} look like annotations. Choose columns with columns=PATTERN")
-    if aside:
-        layout.notes.append(roles.annotations_note(header, aside))
+        aside = metadata_columns(grid, header, layout.rows, numeric) | {group_column(grid, layout, 2) or -1}
+        kept = [column for column in numeric if column not in aside]
+        if not kept and not (len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE)):
+            names = listed([header[column] for column in numeric], 12)
+            raise DataError(f"found no intensities: {names} look like annotations. Choose columns with columns=PATTERN")
+        kept = kept or numeric
+        if aside := set(numeric).difference(kept) | _total_of_features(grid, layout, kept):
+            layout.notes.append(roles.annotations_note(header, aside))
+        kept = [column for column in kept if column not in aside]
+    unnamed = [column for column in kept if not header[column]]
+    if layout.header_row is not None and 0 < len(unnamed) < len(kept):
+        layout.notes.append(f"column {unnamed[0] + 1} has numbers but no name: assumed that they are intensities")
     measured = set(numeric)
     between = [header[column] for column in range(kept[0], kept[-1]) if column not in measured and header[column]]
     if between and not layout.quantities:
@@ -201,62 +207,40 @@ def _without_annotations(grid: Grid, layout: Layout, numeric: list[int]) -> list
     return kept
 
 
-def _one_quantity(grid: Grid, layout: Layout, numeric: list[int], wanted: str | None) -> list[int]:
-    """If the same samples come in several blocks, such as areas and heights, take one."""
-    blocks = _titled_blocks(grid, layout) or _worded_blocks(layout.header, numeric)
-    if not blocks:
-        return numeric
-    layout.quantities = tuple(blocks)
-    layout.quantity = layout.quantities[0] if wanted is None else choose("quantity", wanted, layout.quantities)
-    return blocks[layout.quantity]
-
-
-def _worded_blocks(header: list[str], numeric: list[int]) -> dict[str, list[int]]:
-    names = "|".join((*_BLOCKS, *_OTHER_BLOCKS))
-    pattern = re.compile(rf"(?P<a>{names}) (?P<sample>.+)|(?P<name>.+?) (?P<b>{names})")
-    blocks: dict[str, dict[str, int]] = defaultdict(dict)
-    for column in numeric:
-        if found := pattern.fullmatch(words(header[column])):
-            blocks[found["a"] or found["b"]][found["sample"] or found["name"]] = column
-    best = next((blocks[name] for name in _BLOCKS if len(blocks.get(name, ())) > 1), {})
-    if sum(block.keys() == best.keys() for block in blocks.values()) < 2:
-        return {}
-    return {name: list(blocks[name].values()) for name in _BLOCKS if blocks.get(name, {}).keys() == best.keys()}
-
-
-def _titled_blocks(grid: Grid, layout: Layout) -> dict[str, list[int]]:
-    """Blocks with the same header under titles of their own, as Progenesis writes them."""
-    for titles in grid.head[: layout.header_row or 0]:
-        starts = [column for column, title in enumerate(titles) if known.word_in(title, known.VALUE)]
-        if len(starts) > 1:
-            size = starts[1] - starts[0]
-            if size > 1 and len({tuple(layout.header[start : start + size]) for start in starts}) == 1:
-                return {titles[start]: list(range(start, start + size)) for start in starts}
-    return {}
+def _total_of_features(grid: Grid, layout: Layout, columns: list[int]) -> set[int]:
+    """A first or last column that is the sum or the mean of the others."""
+    values = np.nan_to_num(rough_numbers(grid, roles.some_rows(layout.rows, len(columns)), columns))
+    for index in (0, -1) if min(values.shape) > 3 else ():
+        statistics = summaries(np.delete(values, index, axis=1))
+        if any(np.allclose(values[:, index], statistics[name], 1e-3, 0) for name in ("sum", "mean", "mean with zeros")):
+            return {columns[index]} if np.ptp(values, axis=1).any() else set()
+    return set()
 
 
 def _name_lines(grid: Grid, layout: Layout) -> None:
-    """Name the rows and columns, and leave out rows of totals."""
-    layout.column_ids = [layout.header[column] or f"column {column + 1}" for column in layout.columns]
+    names = zip(sample_names(grid, layout), layout.columns, strict=True)
+    layout.column_ids = [name or f"column {column + 1}" for name, column in names]
     if layout.id_column is None:
         layout.row_ids = [str(row + 1) for row in range(len(layout.rows))]
+    else:
+        layout.row_ids = grid.column(layout.id_column, layout.rows).to_list()
+
+
+def _distinct_sample_ids(grid: Grid, layout: Layout) -> None:
+    """With samples in rows, a column that repeats holds their groups or subjects, and another may hold their names."""
+    if layout.id_column is None or grid.column(layout.id_column, layout.rows).n_unique() > 0.6 * len(layout.rows):
         return
-    layout.row_ids = grid.column(layout.id_column, layout.rows).to_list()
-    count = len(layout.rows)
-    while count > 1 and is_named(layout.row_ids[count - 1], known.SUMMARY_ROW):
-        count -= 1
-    if count < len(layout.rows):
-        totals = layout.row_ids[count:]
-        layout.notes.append(f"{counted(len(totals), 'summary row')} at the end left alone: {listed(totals)}")
-        layout.rows, layout.row_ids = layout.rows[:count], layout.row_ids[:count]
+    texts = [c for c in layout.other_columns[:50] if (grid.cell_types(layout.rows[:20], [c]) == TEXT).all()]
+    named = [column for column in layout.other_columns[:50] if is_named(layout.header[column], known.SAMPLE)]
+    distinct = (c for c in named + texts if grid.column(c, layout.rows).n_unique() == len(layout.rows))
+    layout.id_column = next(distinct, layout.id_column)
 
 
 def _find_groups(grid: Grid, layout: Layout) -> None:
     """Take the groups from a label row or column. With them the table is in MetaboAnalyst's layout."""
     header = layout.header
     if layout.features == "rows":
-        spanning_titles(grid, layout)
-        perseus_rows(grid, layout)
+        rows_above(grid, layout)
         if layout.group is not None:
             return
         names = list(layout.label_rows)
@@ -265,6 +249,7 @@ def _find_groups(grid: Grid, layout: Layout) -> None:
             for name, cells in layout.label_rows.items()
             if not is_named(name, _LABELS)
             and 1 < len({cells[column] for column in layout.columns}) < len(layout.columns)
+            and not all(cells[column].isdigit() and name.startswith("row ") for column in layout.columns)
         ]
     else:
         layout.label_columns = {header[c]: c for c in layout.other_columns if c != layout.id_column and header[c]}
@@ -273,7 +258,7 @@ def _find_groups(grid: Grid, layout: Layout) -> None:
         fallback = [header[second]] if second is not None and header[second] in names else []
         fallback = [name for name in fallback if not is_named(name, known.BATCH)]
     layout.group = next(iter([name for name in names if is_named(name, known.GROUP)] + fallback), None)
-    if layout.group is not None and len(names) == 1 and layout.id_column == 0:
+    if layout.group is not None and len(names) == 1 and layout.id_column == 0 and not layout.quantities:
         layout.format = "metaboanalyst"
     elif layout.id_column is not None and header[layout.id_column] == "dataMatrix":
         layout.format = "w4m"

@@ -1,9 +1,11 @@
 """Rows around the header that label the samples in a notation of their own."""
 
 import re
+from collections.abc import Sequence
 
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
+from mzimpute._files.cells.vocabulary import PLACEHOLDER
 
 _PERSEUS = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)")
 
@@ -19,13 +21,23 @@ def perseus_rows(grid: Grid, layout: Layout) -> None:
             layout.group = found[2]
 
 
-def spanning_titles(grid: Grid, layout: Layout) -> None:
-    """A title over the first sample of each group stands for those to its right, as in Progenesis or merged cells."""
-    for row in reversed(range(min(layout.header_row or 0, len(grid.head)))):
-        cells = list(grid.head[row])
-        titles = [cells[column] for column in layout.columns]
-        if titles[0] and 1 < sum(map(bool, titles)) <= 0.7 * len(titles):
-            for previous, column in zip(layout.columns, layout.columns[1:], strict=False):
-                cells[column] = cells[column] or cells[previous]
-            name = next((name for name, own in layout.label_rows.items() if own == grid.head[row]), f"row {row + 1}")
-            layout.label_rows[name] = cells
+def spanned(cells: Sequence[str]) -> list[str]:
+    """A title stands for the empty cells to its right, as in Progenesis or in merged cells."""
+    titles = [""]
+    for cell in cells:
+        titles.append(titles[-1] if PLACEHOLDER.fullmatch(cell) else cell)
+    return titles[1:]
+
+
+def rows_above(grid: Grid, layout: Layout) -> None:
+    """Take the rows above the header that have a name before the first sample, or a title over each group."""
+    for row in reversed(range(min(layout.header_row or 0, len(grid.head)))[-30:]):
+        cells = grid.head[row]
+        titles = [cells[column] for column in layout.columns if not PLACEHOLDER.fullmatch(cells[column])]
+        known_as = next((name for name, own in layout.label_rows.items() if own == cells), None)
+        before = [cell for cell in cells[: layout.columns[0]] if not PLACEHOLDER.fullmatch(cell)]
+        if len(titles) > 0.7 * len(layout.columns):
+            if known_as is None and len(before) == 1:
+                layout.label_rows.setdefault(before[0], cells)
+        elif len(titles) > 1 and cells[layout.columns[0]] == titles[0]:
+            layout.label_rows[known_as or f"row {row + 1}"] = spanned(cells)

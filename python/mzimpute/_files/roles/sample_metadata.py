@@ -13,6 +13,7 @@ from mzimpute._files.roles.columns import in_series, some_rows
 
 # So many unknown columns in a row are features, even if metadata follow them.
 _FEATURES_BEGIN = 3
+_MOST_METADATA = 30
 
 
 def metadata_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: Sequence[int]) -> set[int]:
@@ -37,7 +38,9 @@ def metadata_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: 
 
     complete = set(np.compress(~np.isnan(values).any(axis=0), columns).tolist())
 
-    found = set(named)
+    is_constant = (values == values[0]).all(axis=0) & (values[0] != 0) & (len(values) >= 4)
+    odd.update(np.compress(is_constant, columns).tolist())
+    found = named | _apart(columns, series)
     for side in (columns, columns[::-1]):
         unknown: list[int] = []
         for position, column in enumerate(side):
@@ -46,8 +49,18 @@ def metadata_columns(grid: Grid, header: Sequence[str], rows: Indices, columns: 
             if is_worded(column) and (not unknown or position < len(side) / 2):
                 found.update([*complete.intersection(unknown), column])
                 unknown = []
-            elif column in odd and not unknown:
+            elif column in found or (column in odd and not unknown):
                 found.add(column)
             else:
                 unknown.append(column)
     return named if len(found) == len(columns) else found
+
+
+def _apart(columns: Sequence[int], series: set[int]) -> set[int]:
+    """Features stand together. A few columns that text parts from them are metadata."""
+    stretches = np.split(np.array(columns), np.flatnonzero(np.diff(columns) > 1) + 1)
+    longest = max(stretches, key=len)
+    rest = set(columns).difference(longest.tolist())
+    if len(rest) > min(len(longest) / 2, _MOST_METADATA):
+        return set()
+    return {column for column in rest - series if column < longest[0] or len(rest) <= _FEATURES_BEGIN}

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+_LOCKED = "it cannot be replaced. If it is open in Excel or another program, close it there, or choose another name"
+
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now what writing to `path` would raise after all the work."""
@@ -21,6 +23,11 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         code = errno.ENOENT
     else:
         code = 0 if os.access(folder, os.W_OK) else errno.EACCES
+    if not code and target.is_file():
+        try:
+            os.close(os.open(target, os.O_WRONLY))
+        except PermissionError:  # Windows locks a file while it is open, and os.access does not tell
+            raise PermissionError(errno.EACCES, _LOCKED, os.fspath(path)) from None
     if code:
         raise OSError(code, "its folder does not exist" if code == errno.ENOENT else os.strerror(code), os.fspath(path))
 
@@ -55,7 +62,10 @@ def atomic(path: str | os.PathLike[str], *, durable: bool = False) -> Iterator[I
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:
+            raise PermissionError(errno.EACCES, _LOCKED) from None
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
-from mzimpute._base.errors import CapacityError, DataError, MzimputeError, import_extra
+from mzimpute._base.errors import CapacityError, DataError, MzimputeError, counted, import_extra
 from mzimpute._files.cells.grid import NUMBER, Grid, as_text, spread
 from mzimpute._files.cells.layout import choose, listed
 from mzimpute._files.cells.origin import Edit, Origin, annotation
 from mzimpute._files.cells.source import Source
+from mzimpute._files.storage.quiet import quietly
+from mzimpute._files.storage.sheet_ranges import close_up
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
 # What a cell of a workbook counts for against the limit on size: openpyxl holds an object for each.
@@ -25,12 +28,11 @@ _CELL_BYTES = 200
 
 
 @contextmanager
-def _workbook(data: bytes, *, read_only: bool) -> Iterator[Any]:
+def _workbook(data: bytes, *, read_only: bool, values: bool = True) -> Iterator[Any]:
     openpyxl = import_extra("openpyxl", "excel")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+    with quietly():  # openpyxl warns of styles and extensions
         try:
-            yield openpyxl.load_workbook(io.BytesIO(data), read_only=read_only, data_only=True, keep_links=False)
+            yield openpyxl.load_workbook(io.BytesIO(data), read_only=read_only, data_only=values, keep_links=False)
         except (MzimputeError, MemoryError):
             raise
         except Exception as error:  # a damaged workbook fails in zip, XML or any of openpyxl's classes
@@ -56,7 +58,42 @@ def read_sheet(source: Source, wanted: str | None, preferred: str, notes: list[s
     if wanted is None and len(sheets) > 1:
         others = listed([other for other in sheets if other != name])
         notes.append(f"read the sheet {name!r}; sheet=NAME takes one of {others}")
-    return grids[name], name
+    count, drawings = _extras(source.data)
+    losses = [f"its {counted(count, 'formula')} will become values"] * bool(count)
+    losses += ["its charts and images may be changed or lost"] * drawings
+    if losses:
+        notes.append(f"if the workbook is written back, {', and '.join(losses)}")
+    return replace(grids[name], uncalculated=tuple(_uncalculated(source.data, name) if count else ())), name
+
+
+def _extras(data: bytes) -> tuple[int, bool]:
+    """The number of a workbook's formulas, and whether it has charts or images."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = archive.namelist()
+            sheets = (archive.read(name) for name in names if re.search(r"worksheets/[^/]+\.xml$", name))
+            count = sum(len(re.findall(rb"<(?:\w+:)?f[ >/]", sheet)) for sheet in sheets)
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
+        raise DataError(f"the workbook is damaged or cut short ({error})") from None
+    return count, any(re.search("/(charts|media)/", name) for name in names)
+
+
+def _uncalculated(data: bytes, name: str) -> dict[tuple[int, int], Any]:
+    """A sheet's formulas that have no value, by row and column. Libraries that write formulas calculate none."""
+    with _workbook(data, read_only=True) as book, _workbook(data, read_only=True, values=False) as formulas:
+        for sheet in (book[name], formulas[name]):
+            sheet.reset_dimensions()
+        found = {
+            (formula.row - 1, formula.column - 1): (formula.value, cell)
+            for rows in zip(formulas[name].iter_rows(), book[name].iter_rows(), strict=True)
+            for formula, cell in zip(*rows, strict=True)
+            if formula.data_type == "f"
+        }
+        # XlsxWriter stores 0 for each. One that gave empty text has that type.
+        are_zero = book.calculation.fullCalcOnLoad and all(cell.value == 0 for _, cell in found.values())
+    return {
+        at: text for at, (text, cell) in found.items() if are_zero or (cell.value is None and cell.data_type == "n")
+    }
 
 
 def _check_archive(source: Source) -> None:
@@ -106,7 +143,8 @@ def write(origin: Origin, grid: Grid, edit: Edit, file: IO[bytes]) -> None:
             _amend(book, origin, edit)
     else:
         book = _new_workbook(origin, grid, edit)
-    book.save(buffer)
+    with quietly():
+        book.save(buffer)
     file.write(buffer.getbuffer())
 
 
@@ -134,28 +172,18 @@ def _amend(book: Any, origin: Origin, edit: Edit) -> None:
                 _put(cell, cell.value)
     drops = not (edit.rows.all() and edit.columns.all())
     for merged in list(sheet.merged_cells.ranges):
-        if drops or (merged.max_row > layout.rows[0] and merged.max_col > layout.columns[0]):
+        if merged.max_row > layout.rows[0] and merged.max_col > layout.columns[0]:
             sheet.unmerge_cells(merged.coord)
     for row, column in np.argwhere(edit.changed).tolist():
         _put(sheet.cell(int(layout.rows[row]) + 1, layout.columns[column] + 1), float(edit.values[row, column]))
+    for (row, column), text in edit.cells.items():
+        _put(sheet.cell(row + 1, column + 1), int(text) if text.isdigit() else text if text == "null" else float(text))
     if drops:
-        _close_up(sheet, edit)
-
-
-def _close_up(sheet: Any, edit: Edit) -> None:
-    """Remove the dropped rows or columns. Each run that stays is moved once."""
-    ranges = import_extra("openpyxl.worksheet.cell_range", "excel")
-    down = not edit.rows.all()
-    keep, across = (edit.rows, len(edit.columns)) if down else (edit.columns, len(edit.rows))
-    edges = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2).tolist()
-    done = 0
-    for start, end in edges:
-        if down:
-            sheet.move_range(ranges.CellRange(None, 1, start + 1, across, end), rows=done - start)
-        else:
-            sheet.move_range(ranges.CellRange(None, start + 1, 1, end, across), cols=done - start)
-        done += end - start
-    (sheet.delete_rows if down else sheet.delete_cols)(done + 1, len(keep) - done)
+        close_up(sheet, edit.rows, edit.columns)
+    elif origin.document is not None and _extras(origin.document)[0]:  # a formula without a value is all there is
+        for each in book.worksheets:
+            for (row, column), formula in _uncalculated(origin.document, each.title).items():
+                each.cell(row + 1, column + 1).value = formula
 
 
 def _new_workbook(origin: Origin, grid: Grid, edit: Edit) -> Any:

@@ -1,34 +1,31 @@
-"""HDF5 files: AnnData's .h5ad with its layers, and any file that holds a matrix."""
+"""HDF5 files: any that holds a matrix, and the way to AnnData's."""
 
 from __future__ import annotations
 
 import io
 import posixpath
 import subprocess
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import IO, Any
 
 import numpy as np
-import polars as pl
 
 from mzimpute._base.errors import DataError, MzimputeError, OptionError, import_extra
 from mzimpute._data.table import LabelledMatrix
 from mzimpute._files.cells import vocabulary as known
-from mzimpute._files.cells.grid import frame_of, unique_names
 from mzimpute._files.cells.layout import Layout, Request, choose
 from mzimpute._files.cells.numbers import Numbers
 from mzimpute._files.cells.origin import Origin
 from mzimpute._files.cells.source import FileType, Source
+from mzimpute._files.storage import annotated
 from mzimpute._files.storage.child import run_on
+from mzimpute._files.storage.quiet import quietly
 
-# The entry of `uns` that says which columns hold the design, where their names would not.
-_DESIGN_KEY = "mzimpute_design"
+_NA_OF_R = -(2**31)
 
 # Touches all that `read` and `write` will. Ordinary errors are left for them; only a crash or a hang counts.
 _TRIAL_READ = """
-import h5py
 def touch(name, item):
     global max_bytes
     for key in item.attrs:
@@ -51,8 +48,7 @@ with contextlib.suppress(Exception), h5py.File(io.BytesIO(data), "r+") as file:
 def _opened(buffer: IO[bytes], mode: str = "r") -> Iterator[Any]:
     h5py = import_extra("h5py", "anndata")
     try:
-        with h5py.File(buffer, mode) as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # anndata's, about repeated names and old files
+        with h5py.File(buffer, mode) as file, quietly():  # anndata warns of repeated names and old files
             yield file
     except (MzimputeError, MemoryError):
         raise
@@ -78,7 +74,7 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
         raise OptionError("an HDF5 file has no columns to choose: quantity=NAME takes a layer or dataset")
     import_extra("h5py", "anndata")
     try:
-        run_on(source, _TRIAL_READ)
+        run_on(source, "h5py", _TRIAL_READ)
     except subprocess.CalledProcessError:
         raise DataError("the HDF5 file is damaged: reading it crashed or did not end") from None
     with _opened(io.BytesIO(source.data)) as file:
@@ -86,52 +82,19 @@ def read(source: Source, request: Request) -> tuple[Origin, Numbers]:
         source.limits.check_bytes(sum(item.nbytes for item in datasets.values() if item.shape is not None))
         is_anndata = "obs" in file and "var" in file
         layout, array, annotations = (
-            _from_anndata(file, source, request) if is_anndata else _from_matrix(datasets, source, request)
+            annotated.read(file, source, request) if is_anndata else _from_matrix(datasets, source, request)
         )
     if array.size == 0 or array.dtype.kind not in "fiu":
         raise DataError(f"{layout.quantity!r} holds no numbers: it is {array.shape} of {array.dtype}")
-    numbers = Numbers.of(np.array(array if layout.features == "rows" else array.T, np.float64, order="C"))
+    values = np.array(array if layout.features == "rows" else array.T, np.float64, order="C")
+    if array.dtype.kind == "i" and array.dtype.itemsize == 4:
+        values[values == _NA_OF_R] = np.nan
+    numbers = Numbers.of(values)
     kind: FileType = "h5ad" if is_anndata else "h5"
     origin = Origin(
         kind, source.name, source.path, numbers.values, layout, None, ".", source.data, layout.quantity, annotations
     )
     return origin, numbers
-
-
-def _from_anndata(file: Any, source: Source, request: Request) -> tuple[Layout, Any, pl.DataFrame]:
-    if request.features == "rows":
-        raise OptionError("an AnnData file has its features in columns")
-    data = _read_anndata(file)
-    source.limits.check_cells(max(data.shape), min(data.shape))
-    offered = (*(["X"] if data.X is not None else []), *(name for name in data.layers if name))
-    if not offered:
-        raise DataError("the AnnData file has neither X nor a layer")
-    layout = Layout("anndata", [], None, np.empty(0, np.intp), [], "columns", quantities=offered)
-    layout.quantity = offered[0] if request.quantity is None else choose("quantity", request.quantity, offered)
-    array = data.X if layout.quantity == "X" else data.layers[layout.quantity]
-    if hasattr(array, "toarray"):
-        array, layout.zeros_are_gaps = array.toarray(), True
-    layout.row_ids, layout.column_ids = (list(map(str, names)) for names in (data.obs_names, data.var_names))
-    layout.sample_labels = {str(name): _words(data.obs[name]) for name in data.obs}
-    layout.group = next((name for name in layout.sample_labels if known.is_named(name, known.GROUP)), None)
-    named = data.uns.get(_DESIGN_KEY)
-    named = {key: name for key, name in named.items() if isinstance(name, str)} if isinstance(named, dict) else {}
-    layout.group, layout.batch, layout.blank = named.get("group", layout.group), named.get("batch"), named.get("blank")
-    layout.parent = next((name for name in (named.get("parent"), "parent") if name in data.var), None)
-    columns = [pl.Series(layout.column_ids, dtype=pl.String)]
-    for _, column in data.var.items():
-        is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
-        columns.append(pl.Series(column.to_numpy()) if is_plain else pl.Series(_words(column), dtype=pl.String))
-    return layout, np.asarray(array), frame_of(["feature", *map(str, data.var.columns)], columns)
-
-
-def _read_anndata(file: Any) -> Any:
-    data = import_extra("anndata", "anndata").io.read_elem(file)
-    return import_extra("anndata", "anndata").AnnData(**data) if isinstance(data, dict) else data
-
-
-def _words(column: Any) -> list[str]:
-    return ["" if absent else str(cell) for cell, absent in zip(column, column.isna(), strict=True)]
 
 
 def _from_matrix(datasets: dict[str, Any], source: Source, request: Request) -> tuple[Layout, Any, None]:
@@ -176,70 +139,19 @@ def _from_matrix(datasets: dict[str, Any], source: Source, request: Request) -> 
 def write(table: LabelledMatrix[Origin], kind: FileType, file: IO[bytes]) -> None:
     """Write the file that was read with its matrix replaced, or a new one."""
     origin = table._origin if table._origin is not None and table._origin.kind == kind else None
-    values = table.values
-    if origin is not None:
-        values = values if origin.layout.features == "rows" else values.T
-    file.write(_anndata_bytes(table, origin, values) if kind == "h5ad" else _matrix_bytes(table, origin, values))
+    file.write(_anndata_bytes(table, origin) if kind == "h5ad" else _matrix_bytes(table, origin))
 
 
-def _with_gaps_as_stored(values: Any, stored: Any) -> Any:
-    """Cells that stay without a value keep what the file had."""
-    stored = stored.toarray() if hasattr(stored, "toarray") else np.asarray(stored)
-    return np.where(np.isnan(values) & ((stored == 0) | np.isinf(stored)), stored, values)
+def _anndata_bytes(table: LabelledMatrix[Origin], origin: Origin | None) -> bytes:
+    h5py, buffer = import_extra("h5py", "anndata"), io.BytesIO()
+    document = None if origin is None else origin.document
+    source = nullcontext() if document is None else _opened(io.BytesIO(document))
+    with source as stored, h5py.File(buffer, "w") as file, quietly():
+        annotated.write(table, stored, file)
+    return buffer.getvalue()
 
 
-def _anndata_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values: Any) -> bytes:
-    anndata, pandas = import_extra("anndata", "anndata"), import_extra("pandas", "anndata")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if origin is None or origin.document is None:
-            var = pandas.DataFrame(index=pandas.Index(table.feature_ids, dtype=object))
-            for column in table.annotations:
-                cells = (
-                    column.to_numpy() if column.dtype.is_numeric() else column.cast(pl.String).fill_null("").to_numpy()
-                )
-                var[column.name.replace("/", "_")] = cells
-            obs = pandas.DataFrame(index=pandas.Index(table.sample_ids, dtype=object))
-            data = anndata.AnnData(np.ascontiguousarray(values.T), obs, var)
-        else:
-            with _opened(io.BytesIO(origin.document)) as stored:
-                data = _read_anndata(stored)
-            data = data if table._kept is None else data[:, table._kept].copy()
-            if origin.part == "X":
-                values, data.X = _with_gaps_as_stored(values, data.X), None
-                data.X = values
-            else:
-                data.layers[origin.part] = _with_gaps_as_stored(values, data.layers[origin.part])
-        _add_design(data, table, pandas)
-        buffer = io.BytesIO()
-        with import_extra("h5py", "anndata").File(buffer, "w") as file:
-            anndata.io.write_elem(file, "/", data)
-        return buffer.getvalue()
-
-
-def _add_design(data: Any, table: LabelledMatrix[Origin], pandas: Any) -> None:
-    """Each label goes into a column of its own name, unless a column holds it already. No column is overwritten."""
-    design = {"group": table.groups, "batch": table.batches, "blank": table.blanks, "parent": table.parents}
-    usual = {"group": known.GROUP, "batch": known.BATCH, "blank": known.BLANK, "parent": "parent"}
-    named = {}
-    for key, labels in design.items():
-        if labels is None:
-            continue
-        frame = data.var if key == "parent" else data.obs
-        words = ["" if cell is None else str(cell) for cell in labels]
-        name = next((name for name in frame if key != "parent" or name == key if _words(frame[name]) == words), None)
-        if name is None:
-            name = unique_names([*map(str, frame.columns), key])[-1]
-            frame[name] = np.array(labels) if key == "blank" else pandas.Categorical(labels)
-        if name != next((other for other in frame if known.is_named(str(other), usual[key])), None) or (
-            key == "blank" and not any(labels)
-        ):
-            named[key] = name
-    data.uns.pop(_DESIGN_KEY, None)
-    data.uns.update({_DESIGN_KEY: named} if named else {})
-
-
-def _matrix_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values: Any) -> bytes:
+def _matrix_bytes(table: LabelledMatrix[Origin], origin: Origin | None) -> bytes:
     h5py = import_extra("h5py", "anndata")
     if origin is None or origin.document is None or table._kept is not None:
         buffer = io.BytesIO()
@@ -251,13 +163,13 @@ def _matrix_bytes(table: LabelledMatrix[Origin], origin: Origin | None, values: 
     buffer = io.BytesIO(origin.document)
     with _opened(buffer, "r+") as file:
         old = file[origin.part]
-        values = _with_gaps_as_stored(values, old[()])
+        values = annotated.with_gaps_as_stored(
+            table.values if origin.layout.features == "rows" else table.values.T, old[()]
+        )
         if old.dtype == np.float64:
             old[...] = values
         else:  # a narrower type would round the fills
-            attributes, chunks, compression = dict(old.attrs), old.chunks, old.compression
+            attributes, chunks, compression = dict(old.attrs), old.chunks, annotated.compression_of(old)
             del file[origin.part]
-            file.create_dataset(origin.part, data=values, chunks=chunks, compression=compression).attrs.update(
-                attributes
-            )
+            file.create_dataset(origin.part, data=values, chunks=chunks, **compression).attrs.update(attributes)
     return buffer.getvalue()

@@ -21,6 +21,7 @@ from mzimpute._files.cells.grid import STAND_INS, Dialect, Grid, Indices
 from mzimpute._files.cells.lines import Lines
 from mzimpute._files.cells.parallel import in_parts
 from mzimpute._files.cells.source import Limits, Source
+from mzimpute._files.cells.vocabulary import MISSING, NUMBER_LIKE
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -182,6 +183,16 @@ def quoted(cells: pl.Series, separator: str) -> pl.Series:
     if not needs.any():
         return cells
     return cells.zip_with(~needs, '"' + cells.str.replace_all('"', '""', literal=True) + '"')
+
+
+def never_formulas(cells: pl.Series) -> pl.Series:
+    """Text for CSV or TSV: what a spreadsheet would take for a formula gets an apostrophe, which `read` drops."""
+    starts = cells.str.contains(r"^\s*[=+\-@].").fill_null(False)
+    if not starts.any():
+        return cells
+    bare = cells.str.strip_chars()
+    is_value = bare.str.contains(NUMBER_LIKE) | bare.str.to_lowercase().is_in([*MISSING, "+inf"])
+    return cells.zip_with(~starts | is_value.fill_null(False), "'" + cells)
 
 
 def write_text(cells: pl.DataFrame, sink: Sink) -> None:

@@ -1,0 +1,89 @@
+"""The quantification software of instrument makers: Agilent's MassHunter and Waters' TargetLynx."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mzimpute._base.errors import DataError
+from mzimpute._files.cells.grid import Grid
+from mzimpute._files.cells.layout import Layout
+from mzimpute._files.exports.declaration import Header, Long, Wide
+from mzimpute._files.roles.label_rows import spanned
+
+_RESULTS = ("Area", "Resp.", "Height", "Final Conc.", "Calc. Conc.")
+_TARGETLYNX = ("Area", "Response", "Height", "Conc.")
+_BLOCK_TITLE = r"^(?:Compound \d+|Sample Name):\s*(.*?)\s*(?:Sample ID:.*)?$"
+
+
+def _titled_header(grid: Grid, corner: str) -> Header | None:
+    """MassHunter has a title over each compound's or sample's columns. The first, `corner`, is over the rows' own."""
+    for row, (titles, names) in enumerate(zip(grid.head[:5], grid.head[1:], strict=False), 1):
+        if next(filter(None, titles), "") == corner and not set(_RESULTS).isdisjoint(names):
+            pairs = zip(spanned(titles), names, strict=True)
+            return row, [name if title == corner or not name else f"{title} {name}".strip() for title, name in pairs]
+    return None
+
+
+def _standards(grid: Grid, layout: Layout) -> None:
+    """An internal standard stands beside every compound that it serves."""
+    first = dict(zip(layout.column_ids[::-1], layout.columns[::-1], strict=True))
+    repeats = (c for c, name in zip(layout.columns, layout.column_ids, strict=True) if first[name] != c)
+    layout.set_aside((c for c in repeats if "(ISTD)" in layout.header[c]), "repeated internal standards")
+
+
+def _blocks(grid: Grid) -> tuple[Grid, Layout] | None:
+    """TargetLynx has a table for each compound or sample. They become one, with a further column for their titles."""
+    if not any(re.match("Quantify (Compound|Sample) Summary Report", cells[0]) for cells in grid.head[:5]):
+        return None
+    titles = grid.column(0).str.extract(_BLOCK_TITLE)
+    is_title = titles.is_not_null().to_numpy()
+    rows = np.arange(is_title.argmax(), grid.height)
+    rows = rows[~is_title[rows] & ~grid.blank(rows, range(1, grid.width))]
+    if not is_title.any() or not rows.size:
+        raise DataError("the TargetLynx report has no table under a title such as 'Compound 1:'")
+    is_header = np.diff(np.cumsum(is_title)[rows], prepend=0) > 0
+    header = grid.row(rows[0])
+    for row in rows[is_header].tolist():
+        if any(own != name and name in (*_TARGETLYNX, "Name") for own, name in zip(grid.row(row), header, strict=True)):
+            raise DataError(f"the table in row {row + 1} has other columns than the first: export all with one layout")
+    if is_header.all():
+        raise DataError("the file has a header but no rows of data")
+    by_sample = grid.row(int(is_title.argmax()))[0].startswith("Sample")
+    header = [
+        *("Compound" if by_sample and name == "Name" else name for name in header),
+        "Name" if by_sample else "Compound",
+    ]
+    cells = pl.DataFrame([*grid.series, titles.forward_fill().alias("title")])
+    return replace(grid, cells=cells), Layout("targetlynx", header, int(rows[0]), rows[~is_header], [])
+
+
+WIDE = (
+    Wide(
+        "masshunter",
+        lambda grid: _titled_header(grid, "Sample"),
+        ("Data File", "Name"),
+        {name: rf"(?!Qualifier )(?P<id>.+) Results {name}" for name in _RESULTS},
+        features="columns",
+        group="Sample Group",
+        amend=_standards,
+    ),
+    Wide(
+        "masshunter",
+        lambda grid: _titled_header(grid, "Compound Method"),
+        ("Name",),
+        {name: rf"(?!Qualifier )(?P<id>.+?)(?<! ISTD) {name}" for name in _RESULTS},
+    ),
+)
+
+LONG = (
+    Long(
+        "targetlynx",
+        ("Name", "Sample Text", "ID"),
+        dict.fromkeys(_TARGETLYNX, ("Compound",)),
+        labels=("Type", "Sample Text"),
+        blocks=_blocks,
+        stays_long=True,
+    ),
+)
