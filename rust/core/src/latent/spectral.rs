@@ -16,17 +16,17 @@
 //! covariance alone, Uo'Uo is taken as g I, with the g that gaps at random places give (Marchenko and Pastur 1967).
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatRef, Par, Scale};
 use rand::RngExt as _;
 use rayon::prelude::*;
 
 use super::bpca::{Fit, LEAST_NOISE};
 use super::eigen::{Axes, principal_axes};
 use super::gaps::{Gaps, Row};
-use super::linalg::{multiply, product, total};
+use super::linalg::{as_faer, multiply, product, total};
 use super::{Convergence, breakdown};
 use crate::simd::slices::{add_scaled, dot};
-use crate::{Matrix, Result, Run};
+use crate::{Matrix, Result, Run, View};
 
 /// The observations in one product.
 const BLOCK: usize = 160;
@@ -52,15 +52,21 @@ pub(super) fn fit(
     let (count, size) = (data.view().rows(), data.view().cols());
     let missing = gaps.total() as f64 / (count * size) as f64;
     let mut model = Model { basis: Mat::zeros(size, 0), strengths: vec![], noise: 1.0 / (1.0 - missing) };
-    // Real and simulated tables, a tenth to a half missing, took from half to twice this many steps.
-    let usual_steps = 7.0 + 30.0 * missing;
+    // Real and simulated tables, a tenth to a half missing, took about this many steps on their last basis.
+    let usual_steps = 2.5 + 110.0 * missing * missing;
     let (mut pace, mut convergence) = (run.pace(), Convergence::new(usual_steps, tolerance, max_steps));
     let mut steps = 0;
     loop {
-        let has_widened = model.widen(most_components, run)?;
+        let has_widened = model.widen(data.view(), most_components, run)?;
+        if has_widened {
+            // New components set the fills moving again.
+            convergence = Convergence::new(usual_steps, tolerance, (max_steps - steps).saturating_add(1));
+        }
         let work = (model.basis.ncols() + 2 * model.strengths.len()) as f64;
-        // While the basis widens, the steps to come are dearer than this one.
-        let later = if has_widened { 2.0 } else { 1.0 } * work * convergence.later_steps();
+        // While the basis widens at first, the steps to come are dearer than this one.
+        let later_steps =
+            convergence.later_steps().max(FEWEST_STEPS.min(max_steps).saturating_sub(steps) as f64);
+        let later = if has_widened && steps < FEWEST_STEPS - 1 { 3.0 } else { 1.0 } * work * later_steps;
         let sums = model.complete(data, gaps, &pace.next(work, later))?;
         let change = sums.moved / (gaps.total() as f64 * model.noise);
         if steps == max_steps || steps >= FEWEST_STEPS && change < tolerance {
@@ -95,15 +101,22 @@ struct Sums {
 
 impl Model {
     /// Adds random directions if few are spare, and says so. They ignore the seed, since `bpca` is not random.
-    fn widen(&mut self, most: usize, run: &Run) -> Result<bool> {
+    fn widen(&mut self, data: View, most: usize, run: &Run) -> Result<bool> {
         let (size, width, used) = (self.basis.nrows(), self.basis.ncols(), self.strengths.len());
         if width >= most || width > used + 8 + used / 8 {
             return Ok(false);
         }
-        let (added, mut rng) = (GROWTH.max(used / 2).min(most - width), Run::default().rng(&[width as u64]));
+        let (added, mut rng) =
+            (GROWTH.max(3 * used / 4).min(most - width), Run::default().rng(&[width as u64]));
         let mut random = Mat::from_fn(size, added, |_, _| rng.random_range(-1.0..1.0));
-        let overlap = product(self.basis.transpose(), random.as_ref(), run)?;
-        random -= product(self.basis.as_ref(), overlap.as_ref(), run)?;
+        // Leaning towards the data's variance saves them a step.
+        let scores = product(as_faer(data), random.as_ref(), run)?;
+        let weight = Scale(1.0 / (data.rows() as f64 * self.noise));
+        random += weight * product(as_faer(data).transpose(), scores.as_ref(), run)?;
+        for _ in 0..2 {
+            let overlap = product(self.basis.transpose(), random.as_ref(), run)?;
+            random -= product(self.basis.as_ref(), overlap.as_ref(), run)?;
+        }
         let new = principal_axes(random.transpose(), added, run)?.vectors;
         self.basis.resize_with(size, width + new.ncols(), |row, col| new[(row, col - width)]);
         Ok(true)
@@ -306,8 +319,9 @@ mod tests {
         fn fills_are_the_conditional_means(mut data in tables(1..40, 8..40), components in 1usize..7) {
             let (gaps, run, size) = (Gaps::of(data.view()), Run::default(), data.view().cols());
             standardise(&mut data, |_, _| (20.0, 3.0));
-            let mut model = Model { basis: Mat::zeros(size, 0), strengths: vec![], noise: 1e-20 };
-            model.widen(7, &run).unwrap();
+            let mut model = Model { basis: Mat::zeros(size, 0), strengths: vec![], noise: 1.0 };
+            model.widen(data.view(), 7, &run).unwrap();
+            model.noise = 1e-20;
             model.strengths = (0..components).map(|k| 300.0 / 3f64.powi(k as i32)).collect();
             let axes = model.basis.subcols(0, components);
             let mut covariance = Mat::from_fn(size, components, |row, k| axes[(row, k)] * model.strengths[k]) * axes.transpose();
