@@ -1,6 +1,6 @@
 """The substitutions, the censored and the latent methods: beside their originals, and on real tables.
 
-Name sections to run only those: `python benches/bench_published.py pcamethods imputelcmd mle real`.
+Name sections to run only those: `python benches/bench_published.py pcamethods imputelcmd mle many_components real`.
 """
 
 from __future__ import annotations
@@ -128,6 +128,24 @@ def mle() -> None:
     result("10,000 x 24", duration(seconds), "under 2 s", seconds < 2)
 
 
+def many_components() -> None:
+    section("bpca with hundreds of components, beside pcaMethods' steps")
+    cases = {"simulated": block_table(600, 300)}
+    if path := real_data("matrices/metab_arabidopsis_lcms.csv"):
+        truth = np.log2(mz.read(path).values[::2, ::2])
+        truth = truth[np.isfinite(truth).sum(axis=1) > 5]
+        cases["LC-MS"] = truth, np.where(np.random.default_rng(0).random(truth.shape) < 0.05, np.nan, truth)
+    for name, (truth, table) in cases.items():
+        seconds, errors = [], []
+        for options in ({}, {"tolerance": 0}):
+            start = time.process_time()
+            filled = mz.impute(table, "bpca", log=False, threads=1, **options)
+            seconds.append(time.process_time() - start)
+            errors.append(np.sqrt(np.nanmean((filled - truth)[np.isnan(table)] ** 2)))
+        measured = f"{seconds[1] / seconds[0]:.0f} x faster; RMSE {errors[0] / errors[1]:.3f} x"
+        result(f"{name}, {len(table)} x {table.shape[1]}", measured, "RMSE within 2%", errors[0] < 1.02 * errors[1])
+
+
 def real() -> None:
     section("Real tables")
     for name in REAL:
@@ -147,6 +165,6 @@ def real() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mz.ImputationWarning)
-    sections = {part.__name__: part for part in (pcamethods, imputelcmd, mle, real)}
+    sections = {part.__name__: part for part in (pcamethods, imputelcmd, mle, many_components, real)}
     for name in sys.argv[1:] or sections:
         sections[name]()
