@@ -7,7 +7,7 @@ RUST_TESTS := --locked --release --config .ci/rust-tests.toml
 export PYO3_PYTHON := $(BIN)/python
 export VIRTUAL_ENV := $(abspath $(VENV))
 
-.PHONY: help install demo test test-rust test-python lint lint-python lint-rust format bench dist test-wheel test-dist test-oldest test-r
+.PHONY: help install demo test test-rust test-python lint lint-python lint-rust format docs bench dist test-wheel test-dist test-oldest test-r
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -59,6 +59,10 @@ lint-rust: $(VENV)/.tools
 format: $(VENV)/.developer ## Format all code
 	$(BIN)/ruff format
 	cargo fmt --all
+
+docs: $(VENV)/.tools ## Build the manual and the API reference into build/site
+	$(BIN)/python -m pip install --quiet --group docs
+	$(BIN)/zensical build --clean
 
 bench: $(VENV)/.developer install ## Measure every published figure; ONLY="knn io" picks some
 	$(BIN)/python -m pip install --quiet --group bench

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 from lookalikes import as_text, cells
 from polars.testing import assert_frame_equal
-from web_support import finished, post, run_command, serving
+from web_support import finished, post, run_command
 
 import mzimpute as mz
 from mzimpute._apps.cli import commands
@@ -39,12 +39,6 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("table.csv").write_bytes(TEXT)
     Path("sheet.csv").write_bytes(SHEET)
-
-
-@pytest.fixture(scope="module")
-def client():
-    with serving(threads=1) as client:
-        yield client
 
 
 def run(flags):

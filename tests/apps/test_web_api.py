@@ -22,12 +22,6 @@ SMALL = as_csv(2 ** log_table(40, 8, missing=0.3))
 SHEET = b"sample,batch,arm\n" + b"".join(b"S%d,%d,%d\n" % (index, index % 2, index // 4) for index in range(8))
 
 
-@pytest.fixture(scope="module")
-def client():
-    with serving() as client:
-        yield client
-
-
 def written(table):
     file = io.BytesIO()
     table.write(file, name="table.csv")
