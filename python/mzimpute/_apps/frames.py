@@ -20,9 +20,6 @@ from mzimpute._files.writing import kind_for
 
 Output: TypeAlias = Table | pl.DataFrame | str
 
-# What a spreadsheet would run. A sign alone, as in MaxQuant's flags, and a number are harmless.
-_FORMULA = r"^([=@\t\r]|[+-][\d.,]*[^\d.,])"
-
 
 def sample_sheet(table: Table, proposal: Proposal) -> pl.DataFrame:
     """The samples with their own labels, or else the proposed ones, as `read` takes them."""
@@ -33,8 +30,7 @@ def sample_sheet(table: Table, proposal: Proposal) -> pl.DataFrame:
         "batch": table.batches or proposal.batches,
         "type": ["blank" if blank else "sample" for blank in blanks] if any(blanks) else None,
     }
-    # Behind a space, which `read` trims again.
-    return pl.DataFrame([_inert(pl.Series(name, cells, pl.String), " ") for name, cells in columns.items() if cells])
+    return pl.DataFrame([pl.Series(name, cells, pl.String) for name, cells in columns.items() if cells])
 
 
 def check_frame_type(name: str) -> None:
@@ -48,21 +44,13 @@ def encoded(content: Output, name: str) -> bytes:
     if isinstance(content, str):
         return content.encode(errors="replace")
     file = io.BytesIO()
-    (content if isinstance(content, Table) else _as_table(content, name)).write(file, name=name)
+    (content if isinstance(content, Table) else _as_table(content)).write(file, name=name)
     return file.getvalue()
 
 
-def _as_table(frame: pl.DataFrame, name: str) -> Table:
-    """A table without samples, so that it is written in any format that tables are."""
+def _as_table(frame: pl.DataFrame) -> Table:
+    """A table without samples, so that it is written as tables are: in any format, and text as text."""
     names, columns = frame.columns, frame.get_columns()
-    if kind_for(name, None) == "text":
-        names, columns = _inert(pl.Series(names), "'").to_list(), [_inert(column, "'") for column in columns]
     grid, values = Grid.of_columns(names, columns), np.empty((len(frame), 0))
     layout = Layout("plain", names, 0, np.arange(1, grid.height), [], id_column=0)
     return Table(values, columns[0].to_list(), [], _origin=Origin("parquet", "", None, values, layout, grid))
-
-
-def _inert(column: pl.Series, mark: str) -> pl.Series:
-    """With a mark before each text that would pass for a formula."""
-    is_text = column.dtype in (pl.String, pl.Categorical, pl.Enum)
-    return column.cast(pl.String).str.replace(_FORMULA, f"{mark}$1") if is_text else column
