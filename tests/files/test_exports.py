@@ -101,6 +101,14 @@ def test_mztab_summaries_follow_the_fills_without_exponents():
     assert any("will not follow the fills" in note for note in mz.read(EXPORTS["mztab"].text).notes)
 
 
+def test_exports_that_were_edited_by_hand():
+    titles, header, *rows = EXPORTS["masshunter"].rows
+    dashes = [""] * 4 + ["-"] * 12
+    assert_array_equal(mz.read(as_text([titles, header, dashes, *rows]).lower()).values, VALUES)
+    for name in ("elmaven", "sage"):
+        assert_array_equal(mz.read(as_text(row[::-1] for row in EXPORTS[name].rows)).values, VALUES[:, ::-1])
+
+
 def test_decoy_rows_of_a_diann_report():
     header, *rows = EXPORTS["diann report without MaxLFQ"].rows
     rows = [*([*row, 0] for row in rows), ["B1", "P1", 0, 55, 1], ["A1", "P9", 0, 66, 1]]

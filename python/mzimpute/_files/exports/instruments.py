@@ -20,9 +20,12 @@ _BLOCK_TITLE = r"^(?:Compound \d+|Sample Name):\s*(.*?)\s*(?:Sample ID:.*)?$"
 def _titled_header(grid: Grid, corner: str) -> Header | None:
     """MassHunter has a title over each compound's or sample's columns. The first, `corner`, is over the rows' own."""
     for row, (titles, names) in enumerate(zip(grid.head[:5], grid.head[1:], strict=False), 1):
-        if next(filter(None, titles), "") == corner and not set(_RESULTS).isdisjoint(names):
+        first = next(filter(None, titles), "")
+        if first.lower() == corner.lower() and not {name.lower() for name in names}.isdisjoint(
+            map(str.lower, _RESULTS)
+        ):
             pairs = zip(spanned(titles), names, strict=True)
-            return row, [name if title == corner or not name else f"{title} {name}".strip() for title, name in pairs]
+            return row, [name if title == first or not name else f"{title} {name}".strip() for title, name in pairs]
     return None
 
 

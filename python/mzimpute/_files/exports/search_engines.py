@@ -12,11 +12,10 @@ _PEPTIDES = ("PeptideModifiedSequence", "PeptideSequence", "FullPeptideName")
 
 
 def _group_averages(grid: Grid, layout: Layout) -> None:
-    """PEAKS names the averages of groups as it does samples, and puts them after the samples' profile."""
-    profiles = (at for at, name in enumerate(layout.header) if re.match(r"(?i)Sample.Profile", name))
-    profile = next(profiles, grid.width)
-    if layout.columns[0] < profile:
-        layout.set_aside(range(profile, grid.width), "averages of groups")
+    """PEAKS names the averages of groups as it does samples, and puts them between the two profiles."""
+    profiles = [at for at, name in enumerate(layout.header) if re.match(r"(?i)(Sample|Group).Profile", name)]
+    if profiles and (len(profiles) > 1 or layout.columns[0] < profiles[0]):
+        layout.set_aside(range(profiles[0], [*profiles, grid.width][1]), "averages of groups")
 
 
 def _alphapept_header(grid: Grid) -> Header | None:
@@ -31,14 +30,14 @@ WIDE = (
         "sage",
         ("peptide", "proteins", "q value", "spectral angle"),
         (("peptide", "charge"), "peptide"),
-        after="spectral angle",
+        annotations="charge|q value|score|spectral angle",
         flags=prefixed("proteins"),
     ),
     Wide(
         "sage",
         ("scannr", "ion injection time"),
         (("filename|file id", "scannr"), "scannr"),
-        after="ion injection time",
+        annotations="file id|scannr|ion injection time",
     ),
     Wide(
         "peaks",

@@ -88,7 +88,7 @@ WIDE = (
         "elmaven",
         ("goodPeakCount", "medMz", "medRt"),
         ("groupId", "compound", ("medMz", "medRt")),
-        after="parent|ppmDiff|expectedRtDiff|maxQuality|medRt",
+        annotations="label|(meta)?groupId|goodPeakCount|med(Mz|Rt)|maxQuality|compound(Id)?|(expectedRt|ppm)Diff|parent",
     ),
     Wide("openms", (), *_CONSENSUS, tags=("#CONSENSUS", "CONSENSUS"), amend=_maps),
     Wide("openms", ("#?rt_cf", "mz_cf"), *_CONSENSUS),

@@ -76,7 +76,7 @@ def _recognised(grid: Grid, request: Request, notes: list[str]) -> Iterator[_Fou
     numeric = np.flatnonzero((types == NUMBER).mean(axis=1) > 0.6)
     lines = lines[: numeric[8] if numeric.size > 8 and grid.head[numeric[8]][0] else len(lines)]
     first = grid.column(0)
-    marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START|#CONSENSUS)$").arg_true().to_list()[:100]
+    marked = first.str.contains(r"^(?:[A-Z]{2}H|[A-Z_]+_START|(?i:#CONSENSUS))$").arg_true().to_list()[:100]
     name = None
     for format in WIDE:
         if request.format not in (None, format.name) or (name and not (format.tags and format.name == name)):

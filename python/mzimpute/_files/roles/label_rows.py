@@ -12,7 +12,7 @@ _PERSEUS = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)")
 
 def perseus_rows(grid: Grid, layout: Layout) -> None:
     """Perseus puts a row's name into its first cell: "#!{C:Grouping}control". C marks categories."""
-    for cells in grid.head[(layout.header_row or 0) + 1 :]:
+    for cells in filter(any, grid.head[(layout.header_row or 0) + 1 :]):
         if not (found := _PERSEUS.fullmatch(cells[0])):
             break
         layout.label_rows.pop(cells[0], None)

@@ -47,6 +47,8 @@ def without_other_rows(grid: Grid, layout: Layout) -> None:
     )
     filled = {place: int((beside[place] != "").sum()) for place in places}
 
+    has_numbers_beside = (grid.cell_types(rows[:1], others) == NUMBER).any()
+
     def name(place: int) -> str:
         """The id, or else whatever stands beside the values."""
         id_column = layout.id_column
@@ -57,7 +59,9 @@ def without_other_rows(grid: Grid, layout: Layout) -> None:
         # One word all along a row with an id is an unknown word for a gap, which must be reported.
         words = set(cells[place][types[place] == TEXT])
         is_label = len(words) > 1 or is_named(name(place), "units?|") or all(map(_UNIT.fullmatch, words))
-        return is_label and not (types[place] == NUMBER).any() and 2 * (types[place] == TEXT).sum() >= len(columns)
+        is_worded = is_label and 2 * (types[place] == TEXT).sum() >= len(columns)
+        is_nameless = place == 0 and layout.row_ids[0] in ("", f"row {rows[0] + 1}") and not has_numbers_beside
+        return bool(is_worded or is_nameless) and not (types[place] == NUMBER).any()
 
     def is_footer(place: int) -> bool:
         is_bare = filled[place] <= 1 and min(filled[other] for other in places[: min(place, _HEAD)]) > 2
