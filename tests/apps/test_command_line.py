@@ -169,6 +169,10 @@ def test_messages_name_flags():
         with_flags("the table's limit: pass decimal=',' or log=True")
         == "the table's limit: pass --decimal ',' or --log"
     )
+    message = "The groups differ. Pass groups if they share a condition, or batches if not; pass them as batches."
+    assert with_flags(message) == (
+        "The groups differ. Pass --groups if they share a condition, or --batches if not; pass them as --batches."
+    )
     message = "pass groups= or batches=[...], or blanks=False. Lower min_present for knn(k=3) on min_present.csv"
     assert with_flags(message) == (
         "pass --groups or --batches, or --no-blanks. Lower --min-present for knn(k=3) on min_present.csv"

@@ -155,6 +155,20 @@ def test_a_pull_down_from_the_upload_to_a_point_of_the_volcano_plot(page):
     assert page.browser.get_log("browser") == []
 
 
+def test_remedies_name_controls_and_leave_the_users_text(page):
+    page.upload("table.csv", as_csv(log_table(30, 6)))
+    worded = page.browser.execute_async_script(
+        """const [message, done] = arguments;
+        import("./static/remedies.js").then(({ withControls }) =>
+          done(withControls(message).map((node) => node.textContent ? `[${node.textContent}]` : node).join("")));""",
+        "Pass groups if so, or batches if not. For 'log=False' and knn(lod=2), pass features='columns'",
+    )
+    assert worded == (
+        "Use [Groups] if so, or [Batches] if not. "
+        "For 'log=False' and knn(lod=2), choose [Orientation: Features in columns]"
+    )
+
+
 def test_a_sample_sheet_gives_the_design_and_its_mistakes_name_the_control(page):
     page.upload("table.csv", as_csv(log_table(30, 8)))
     sheet = page.folder / "sheet.csv"

@@ -14,6 +14,8 @@ _ARGUMENTS = (
     *("missing", "drop_flagged", "separator", "decimal", "encoding", "max_bytes", "overwrite_input", "min_present"),
     *("log", "seed", "threads", "batches", "blanks", "parents", "contrast", "covariates"),
 )
+# A remedy that names an argument without a value.
+_BARE_ARGUMENT = r"\b([Pp]ass (them as )?|Lower )(groups|batches|blanks|parents|min_present)\b(?!=)|, or batches(?= if)"
 _QUOTES = "'\""
 
 
@@ -36,9 +38,9 @@ def with_flags(message: str) -> str:
             return flag(name if value == "True" else f"no_{name}")
         return f"{flag(name)} {value[1:-1] if re.fullmatch(r'.[a-z_]+.', value) and value[0] in _QUOTES else value}"
 
+    message = re.sub(_BARE_ARGUMENT, r"\g<0>=", message)
     kept, value = r"(?<![\w=])'[^']*'|\w\(\w+=[^)]*\)", r"""'[^']*'|"[^"]*"|\[[^]]*]|\.{3}|[\w.,]*\w"""
     message = re.sub(rf"{kept}|(?<![\w/.-])(?P<name>{names})=(?P<value>{value})?", reworded, message)
-    message = message.replace("Lower min_present", "Lower --min-present")
     return re.sub(rf"^(Error: )({names})(?= (must|is|has) )", lambda match: match[1] + flag(match[2]), message)
 
 

@@ -5,14 +5,17 @@ import { element } from "./dom.js";
 // Quoted text is the user's own, and "knn(k=5)" is a method's label.
 const KEPT = String.raw`(?<![\w=])'[^']*'|\w\(\w+=[^)]*\)`;
 const VALUE = String.raw`'[^']*'|"[^"]*"|\[[^\]]*\]|\.\.\.|[\w.,]*\w`;
-const ARGUMENT = new RegExp(String.raw`${KEPT}|(\b[Pp]ass )?(?<![\w/.-])(?:([a-z_]+)=(${VALUE})?|([a-z]+_[a-z_]+)\b)`, "g");
+// A remedy that names an argument without a value.
+const BARE = /\b([Pp]ass (them as )?|Lower )(groups|batches|blanks|parents|min_present)\b(?!=)|, or batches(?= if)/g;
+const ARGUMENT = new RegExp(String.raw`${KEPT}|(\b[Pp]ass )?(?<![\w/.-])([a-z_]+)=(${VALUE})?`, "g");
 
 /** A message as text and buttons. Each button leads to the control that it names. */
-export function withControls(message) {
+export function withControls(original) {
+  const message = original.replace(BARE, "$&=");
   const nodes = [];
   let end = 0;
   for (const match of message.matchAll(ARGUMENT)) {
-    const [text, verb = "", name = match[4], value] = match;
+    const [text, verb = "", name, value] = match;
     const control = name && document.querySelector(`[data-argument="${name}"]`);
     if (!control) continue;
     const choice = chosen(control, value);
