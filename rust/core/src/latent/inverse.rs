@@ -2,23 +2,13 @@
 //!
 //! Eight pivots at a time are swept within their own rows. Their updates then reach the other rows together, in
 //! tiles of 8 x 8 that stay in registers. The arithmetic is that of sweeping one pivot after the other.
-//! A large matrix is halved until its parts fit the cache, and matrix products join them.
 
-use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, MatMut, MatRef, Par};
-
-use super::linalg::mirror_lower;
 use crate::Simd;
 use crate::simd::Level;
 use crate::simd::slices::{LANES, add_scaled, dot};
 
 type Lane = [f64; LANES];
 type Tile = [Lane; LANES];
-
-/// The most rows that are swept at once. Beyond, each pass over the matrix leaves the core's cache.
-const LARGEST_SWEPT: usize = 256;
 
 /// An inverse, in memory that is used again for the next.
 pub(super) struct Inverse {
@@ -52,48 +42,9 @@ impl Inverse {
                 lanes.fill([0.0; LANES]);
             }
         }
-        if size > LARGEST_SWEPT {
-            let rows = MatMut::from_column_major_slice_mut(
-                rows.as_flattened_mut(),
-                self.stride * LANES,
-                blocks * LANES,
-            );
-            return Self::new(self.simd)
-                .by_halves(rows.transpose_mut().submatrix_mut(0, 0, size, size), least);
-        }
         let (panel, tiles) = tiles.as_chunks_mut::<LANES>().0.split_at_mut(blocks);
         let (pivots, scaled) = tiles.split_at_mut(blocks);
         Sweep { size, stride: self.stride, rows, panel, pivots, scaled }.run_on(self.simd, least)
-    }
-
-    /// Replaces the lower triangle of `matrix` by that of its inverse, and uses the upper as room.
-    #[inline(never)]
-    fn by_halves(&mut self, mut matrix: MatMut<f64>, least: f64) -> bool {
-        let size = matrix.nrows();
-        if size <= LARGEST_SWEPT / 2 {
-            let write =
-                |row: usize, cells: &mut [f64]| (0..=row).for_each(|col| cells[col] = matrix[(row, col)]);
-            let is_regular = self.compute(size, least, write);
-            for row in 0..size {
-                self.row(row).iter().enumerate().for_each(|(col, &entry)| matrix[(row, col)] = entry);
-            }
-            return is_regular;
-        }
-        let half = (size / 2).next_multiple_of(LANES);
-        let (mut first, mut slopes, mut cross, mut second) = matrix.split_at_mut(half, half);
-        if !self.by_halves(first.rb_mut(), least) {
-            return false;
-        }
-        mirror_lower(first.rb_mut());
-        matmul(slopes.rb_mut(), Accum::Replace, first.rb(), cross.rb().transpose(), 1.0, Par::Seq);
-        subtract_from_lower(second.rb_mut(), cross.rb(), slopes.rb());
-        if !self.by_halves(second.rb_mut(), least) {
-            return false;
-        }
-        mirror_lower(second.rb_mut());
-        matmul(cross.rb_mut(), Accum::Replace, second.rb(), slopes.rb().transpose(), -1.0, Par::Seq);
-        subtract_from_lower(first, slopes.rb(), cross.rb());
-        true
     }
 
     /// A row of the inverse, up to the diagonal.
@@ -112,11 +63,6 @@ impl Inverse {
             product.push(dot(row, vector));
         }
     }
-}
-
-fn subtract_from_lower(target: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(target, lower, Accum::Add, a, full, b, full, -1.0, Par::Seq);
 }
 
 /// `target - factor * source`.
@@ -299,17 +245,14 @@ impl Sweep<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Run;
-    use crate::latent::linalg::{as_faer, gram};
     use crate::testing::{assert_close, table};
 
     #[test]
     fn the_inverse_solves_at_every_size_and_instruction_set() {
         let mut inverses: Vec<_> = Simd::available().into_iter().map(Inverse::new).collect();
-        for size in [75, LARGEST_SWEPT + 3, 16, 1, 2, 7, 8, 9, 33] {
+        for size in [75, 16, 1, 2, 7, 8, 9, 33] {
             let data = table(size, 2 * size + 2, 0.0, 1);
-            let square = gram(as_faer(data.view()).transpose(), &Run::default()).unwrap();
-            let entry = |a: usize, b: usize| square[(a, b)];
+            let entry = |a: usize, b: usize| dot(data.view().row(a), data.view().row(b));
             let solution: Vec<f64> = (0..size).map(|index| index as f64 - 3.0).collect();
             let vector: Vec<f64> =
                 (0..size).map(|a| (0..size).map(|b| entry(a, b) * solution[b]).sum()).collect();
@@ -322,8 +265,6 @@ mod tests {
                 assert_close(&product, &solution, 1e-5);
             }
         }
-        for size in [2, LARGEST_SWEPT + 3] {
-            assert!(!inverses[0].compute(size, 0.0, |_, row| row.fill(1.0)));
-        }
+        assert!(!inverses[0].compute(2, 0.0, |_, row| row.fill(1.0)));
     }
 }
