@@ -169,7 +169,7 @@ def test_with_gaps_the_variance_is_that_of_a_complete_feature_plus_that_of_the_f
     values = np.vstack([COMPLETE[:, :8], VALUES[np.isfinite(VALUES).sum(axis=1) > 1]])
     found = compare(values, AB, groups=GROUPS)
     fills, gaps = found.imputation, np.isnan(values)
-    errors = np.nan_to_num(fills.sd * np.sqrt(1 - 0.8 * fills.below_limit)) / 4
+    errors = np.nan_to_num(fills.sd * np.sqrt(0.7 * (1 - 0.8 * fills.below_limit))) / 4
     added, squares, df = 0, 0, 0
     for side in (slice(4), slice(4, 8)):
         measured, own = (~gaps[:, side]).sum(axis=1), errors[:, side]

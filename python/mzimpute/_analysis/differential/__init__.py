@@ -29,6 +29,9 @@ __all__ = ["Comparison", "compare", "differential"]
 
 # One value in both groups together cannot be told from a false identification.
 _LEAST_OBSERVED = 2
+# The share of the fills' variance that counts. They lean towards no difference, which already makes the test
+# cautious: at 1, the 95% intervals of features with gaps cover over 97% in simulations.
+_COUNTED_VARIANCE = 0.7
 # Where the fills end and the tests begin, as a share of the progress.
 _FILLED = 0.9
 
@@ -169,7 +172,9 @@ def _tested(table: Unwrapped, prepared: Prepared, fill: Fill, model: Model, runt
     ignored = model.lost_blocks(seen)
     if table.held is not None:  # above the range of measurement, so a fill below the limit would mislead
         ignored |= in_model(table.held)
-    matrices = [values, means, np.where(ignored, np.nan, sds) if ignored.any() else sds, below_limit]
+    sds = sds * np.sqrt(_COUNTED_VARIANCE)
+    sds[ignored] = np.nan
+    matrices = [values, means, sds, below_limit]
     counts = [np.count_nonzero(seen[:, side], axis=1) for side in sides]
     signs, wanted = (sides[0].astype(int) - sides[1]).tolist(), counts[0] + counts[1] >= _LEAST_OBSERVED
     found = _core.differential(runtime.runner, matrices, model.blocks, model.columns, signs, wanted)
