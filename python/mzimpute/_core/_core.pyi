@@ -90,7 +90,12 @@ def rf(
     quick: bool,
 ) -> _Fill: ...
 def adaptive(
-    runner: Runner, values: _Floats, lod: list[float] | None, groups: list[int] | None, draws: int
+    runner: Runner,
+    values: _Floats,
+    lod: list[float] | None,
+    codes: list[list[int] | None],
+    blanks: list[bool] | None,
+    draws: int,
 ) -> _Fill: ...
 def adaptive_learn(runner: Runner, values: _Floats, lod: list[float] | None) -> _Floats: ...
 def adaptive_apply(runner: Runner, values: _Floats, model: _Floats, draw: bool) -> _Fill: ...

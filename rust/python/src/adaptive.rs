@@ -1,14 +1,14 @@
 //! Bindings of `mzimpute_core::adaptive`.
 
-use mzimpute_core::adaptive::{self as core, AdaptiveOptions};
+use mzimpute_core::adaptive::{self as core, AdaptiveOptions, Design};
 use pyo3::prelude::*;
 
 use crate::convert::{self, Array, Fill, Values};
 use crate::run::Runner;
 
-/// Python's code for a sample without a group is -1.
-fn labels(groups: Option<Vec<i64>>) -> Option<Vec<Option<usize>>> {
-    groups.map(|codes| codes.into_iter().map(|code| usize::try_from(code).ok()).collect())
+/// Python's code for no label is -1.
+fn labels(codes: Option<Vec<i64>>) -> Option<Vec<Option<usize>>> {
+    codes.map(|codes| codes.into_iter().map(|code| usize::try_from(code).ok()).collect())
 }
 
 #[pyfunction]
@@ -16,12 +16,16 @@ fn adaptive<'py>(
     runner: &Runner,
     values: Values<'py>,
     lod: Option<Vec<f64>>,
-    groups: Option<Vec<i64>>,
+    codes: [Option<Vec<i64>>; 3],
+    blanks: Option<Vec<bool>>,
     draws: usize,
 ) -> PyResult<Fill<'py>> {
-    let groups = labels(groups);
+    let [groups, batches, parents] = codes.map(labels);
+    let mut design = Design::default();
+    (design.batches, design.blanks, design.parents) =
+        (batches.as_deref(), blanks.as_deref(), parents.as_deref());
     let options = AdaptiveOptions { lod: lod.as_deref(), groups: groups.as_deref(), draws };
-    runner.impute(&values, |table, run| core::adaptive(table, &options, run))
+    runner.impute(&values, |table, run| core::adaptive_with_design(table, &options, &design, run))
 }
 
 #[pyfunction]

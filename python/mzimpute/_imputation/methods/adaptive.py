@@ -10,7 +10,12 @@ import numpy as np
 from mzimpute import _core
 from mzimpute._base.arrays import Floats
 from mzimpute._base.options import Option
+from mzimpute._data.design import Design
 from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem
+
+# The probability from which the cause of a block's losses is told in a note, and no longer doubted in a warning.
+_SURE = 0.9
+_BLOCKS_NAMED = 4
 
 
 def _limits(options: Options) -> list[float] | None:
@@ -19,12 +24,43 @@ def _limits(options: Options) -> list[float] | None:
 
 def fit(problem: Problem, options: Options, draws: int) -> tuple[Fill, Floats]:
     """The posterior means, and `draws` rows of draws with a column for each gap."""
-    groups = None if problem.design.groups is None else problem.design.groups.tolist()
-    fill = Fill(**_core.adaptive(problem.runtime.runner, problem.values, _limits(options), groups, draws))
+    design = problem.design
+    codes = [None if labels is None else labels.tolist() for labels in (design.groups, design.batches, design.parents)]
+    blanks = None if design.blanks is None else design.blanks.tolist()
+    fill = Fill(**_core.adaptive(problem.runtime.runner, problem.values, _limits(options), codes, blanks, draws))
+    del fill.detail_axes["blocks"]
+    _describe_blocks(fill.details.pop("blocks"), design, fill)
+    following = fill.details.pop("share_following_siblings")
+    if not math.isnan(following):
+        fill.details["share_following_siblings"] = following
     fill.detail_axes.pop("draws", None)
     drawn = fill.details.pop("draws", np.empty((draws, 0)))
-    fill.details = {"summary": _summary(fill.details, logged=problem.logged), **fill.details}
+    fill.details = {"summary": _summary(fill.details, logged=problem.logged, blanks=blanks is not None), **fill.details}
     return fill, drawn
+
+
+def _describe_blocks(blocks: Floats, design: Design, fill: Fill) -> None:
+    """Tell of samples that lose features together for a reason that no label gives. `blocks` has a row for each."""
+    numbers, losses, absent = blocks.T
+    batch, group = absent < 1 - _SURE, absent > _SURE
+    for chosen, messages, verdict in (
+        (batch, fill.notes, "They look like batches or plexes, so those were filled as high as elsewhere"),
+        (group, fill.notes, "They look like controls or knock-outs, so those were taken for absent and filled low"),
+        (
+            ~(batch | group | np.isnan(numbers)),
+            fill.warnings,
+            "The table does not tell whether those are absent or just not measured, so their fills lie between "
+            "the two, with a wide sd",
+        ),
+    ):
+        members = [np.flatnonzero(numbers == number) for number in np.unique(numbers[chosen])]
+        if members:
+            named = [f"{design.name_samples(at)} lack about {losses[at[0]]:,.0f}" for at in members[:_BLOCKS_NAMED]]
+            more = [f"and {len(members) - _BLOCKS_NAMED} more such sets"] * (len(members) > _BLOCKS_NAMED)
+            messages.append(
+                f"some samples lose features together: {'; '.join(named + more)}. {verdict}. Pass groups if these "
+                "samples share a condition, or batches if they share a plex or plate"
+            )
 
 
 def _fill(problem: Problem, options: Options) -> Fill:
@@ -42,11 +78,16 @@ def _apply(state: dict[str, Any], problem: Problem, options: Options) -> Fill:
     return Fill(**_core.adaptive_apply(problem.runtime.runner, problem.values, state["model"], options["draw"]))
 
 
-def _summary(details: dict[str, Any], *, logged: bool) -> str:
+def _summary(details: dict[str, Any], *, logged: bool, blanks: bool) -> str:
     if details["share_random"] == details["share_below_limit"] == 0:
-        return "The table has no gaps."
+        return "The table has no gaps outside its blanks." if blanks else "The table has no gaps."
     below = round(100 * details["share_below_limit"])
-    shares = f"About {100 - below}% of the gaps were lost at random and {below}% lay below a detection limit"
+    batches = min(round(100 * details["share_whole_batch"]), 100 - below)
+    with_batch = f", {batches}% with a whole batch," if batches else ""
+    shares = (
+        f"About {100 - below - batches}% of the gaps were lost at random{with_batch} "
+        f"and {below}% lay below a detection limit"
+    )
     if math.isnan(details["limit"]):
         return f"{shares}."
     limit = 2.0 ** min(details["limit"], 1023) if logged else details["limit"]

@@ -1,33 +1,62 @@
 //! What is known and believed about one feature. All values are in the table's standard units.
 
-use super::lanes::Lanes;
-use crate::stats::Moments;
+use crate::simd::lanes::Lanes;
+use crate::stats::{Moments, quantile};
 
-/// The belief about one missing cell.
+/// The posterior about one missing cell.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Gap {
+pub struct Gap {
     pub sample: usize,
     pub variance: f64,
     /// The probability that the value lay below the limit.
     pub below: f64,
-    /// Being lost says as much about the cell as measuring `hint` with a noise of precision `hint_precision`,
+    /// Being lost says as much about the cell as measuring `pseudo_value` with a noise of precision `pseudo_precision`,
     /// relative to the feature's noise. The regression trains on that.
-    pub hint: f64,
-    pub hint_precision: f64,
-    /// Whether its whole group is missing while another group is well measured.
-    pub absent: bool,
+    pub pseudo_value: f64,
+    pub pseudo_precision: f64,
+    /// The probabilities that it went with its whole batch, and that the feature is absent from its group.
+    pub unmeasured: f32,
+    pub absent: f32,
+}
+
+impl Gap {
+    /// The probability that it went with its whole batch, given that the feature is not absent.
+    #[inline(always)]
+    pub fn unmeasured_if_present(&self) -> f64 {
+        (f64::from(self.unmeasured) / (1.0 - f64::from(self.absent)).max(1e-6)).min(1.0)
+    }
+
+    /// The probability that the cell was lost on its own.
+    #[inline(always)]
+    pub fn single(&self) -> f64 {
+        (1.0 - f64::from(self.unmeasured + self.absent)).max(0.0)
+    }
+}
+
+/// `N` bands of levels, with as many features in each.
+pub struct Bands<const N: usize>([f64; N]);
+
+impl<const N: usize> Bands<N> {
+    pub fn of(features: &[Feature]) -> Self {
+        let mut levels: Vec<f64> = features.iter().map(|feature| feature.observed.mean).collect();
+        Self(std::array::from_fn(|band| quantile(&mut levels, band as f64 / N as f64)))
+    }
+
+    pub fn of_feature(&self, feature: &Feature) -> usize {
+        self.0[1..].partition_point(|&edge| edge < feature.observed.mean)
+    }
 }
 
 /// A cell's prediction from everything but itself, up to the feature's level.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Forecast {
+pub struct Forecast {
     pub mean: f64,
     /// Relative to the feature's noise.
     pub variance: f64,
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Feature {
+pub struct Feature {
     /// The observed values, and the posterior mean in each gap.
     pub values: Vec<f64>,
     pub seen: Vec<bool>,
@@ -42,8 +71,11 @@ pub(super) struct Feature {
     pub spread: f64,
     /// The variance of the noise.
     pub noise: f64,
-    /// The prior variance of the groups' effects, as a multiple of the table's.
-    pub group_strength: f64,
+    /// The prior variances of the groups' and of the batches' effects, as multiples of the table's.
+    pub effect_variances: [f64; 2],
+    /// Whether the priors are learnt from it, and whether the current round updates it.
+    pub in_subsample: bool,
+    pub active: bool,
     /// Other features, and the prior variance of the coefficient of each.
     pub neighbours: Vec<(usize, f64)>,
     /// Level, slope, log of the noise's sd and limit under each mechanism, once they have been fitted.
@@ -72,7 +104,9 @@ impl Feature {
             level: 0.0,
             spread: 1.0,
             noise: 1.0,
-            group_strength: 1.0,
+            effect_variances: [1.0; 2],
+            in_subsample: true,
+            active: true,
             neighbours: vec![],
             parameters: None,
             mechanisms: Lanes::ZERO,
@@ -90,6 +124,15 @@ impl Feature {
         let unknown = self.gaps.iter().map(|gap| gap.variance).sum::<f64>();
         // Three imaginary values of variance 2 steady the sd of a short feature.
         self.spread = ((squares + unknown + 6.0) / (count + 2.0)).sqrt().min(widest);
+    }
+
+    /// The expected number of gaps that were lost on their own.
+    pub fn single_gaps(&self) -> f64 {
+        self.gaps.iter().map(Gap::single).sum()
+    }
+
+    pub fn share_lost_singly(&self) -> f64 {
+        self.single_gaps() / (self.single_gaps() + self.observed.count as f64)
     }
 
     pub fn share_seen(&self) -> f64 {

@@ -5,13 +5,14 @@
 
 use rayon::prelude::*;
 
-use super::kinds::LEADING;
-use super::lanes::{LANES, Lanes};
-use super::mechanisms::{NO_LIMIT, OWN_RATE, RANDOM, SAMPLE_FLOORS};
-use super::model::{Model, Units};
-use super::posterior::{Cell, NOISE, WIDENING, choose};
-use super::regress::dot;
-use super::{AdaptiveOptions, check, factors};
+use super::forecast::LEADING;
+use super::loss::mechanisms::{NO_LIMIT, OWN_RATE, RANDOM, SAMPLE_FLOORS};
+use super::loss::posterior::{Cell, NOISE, WIDENING, choose};
+use super::model::{Model, Scope};
+use super::units::Units;
+use super::{AdaptiveOptions, Design, check};
+use crate::simd::lanes::{LANES, Lanes};
+use crate::simd::slices::dot;
 use crate::stats::Moments;
 use crate::survey::Survey;
 use crate::{Error, Imputed, Matrix, Result, Run, View};
@@ -27,12 +28,12 @@ struct Shape {
     folds: usize,
     /// The offset and the factors.
     scores: usize,
-    companions: usize,
+    neighbours: usize,
 }
 
 impl Shape {
     fn width(self) -> usize {
-        HEAD + 3 * LANES + self.scores * (1 + self.folds) + 2 * self.companions
+        HEAD + 3 * LANES + self.scores * (1 + self.folds) + 2 * self.neighbours
     }
 }
 
@@ -52,7 +53,7 @@ struct Row<'a> {
     /// For each fold, what the feature's z-score adds to the scores.
     projection: &'a [f64],
     /// Positions and coefficients.
-    companions: &'a [[f64; 2]],
+    neighbours: &'a [[f64; 2]],
 }
 
 impl<'a> Row<'a> {
@@ -61,8 +62,8 @@ impl<'a> Row<'a> {
             std::array::from_fn(|index| row[6 + index]);
         let mechanisms = std::array::from_fn(|index| Lanes(row[HEAD..].as_chunks().0[index]));
         let (coefficients, rest) = row[HEAD + 3 * LANES..].split_at(shape.scores);
-        let (projection, companions) = rest.split_at(shape.folds * shape.scores);
-        let companions = companions.as_chunks().0;
+        let (projection, neighbours) = rest.split_at(shape.folds * shape.scores);
+        let neighbours = neighbours.as_chunks().0;
         Self {
             level,
             spread,
@@ -74,12 +75,12 @@ impl<'a> Row<'a> {
             mechanisms,
             coefficients,
             projection,
-            companions,
+            neighbours,
         }
     }
 
     fn write(&self, shape: Shape, units: Units, out: &mut [f64]) {
-        let sizes = [shape.folds, shape.scores, shape.companions].map(|size| size as f64);
+        let sizes = [shape.folds, shape.scores, shape.neighbours].map(|size| size as f64);
         let own = [
             self.level,
             self.spread,
@@ -101,7 +102,7 @@ impl<'a> Row<'a> {
             &softness.0,
             self.coefficients,
             self.projection,
-            self.companions.as_flattened(),
+            self.neighbours.as_flattened(),
         ];
         out.iter_mut().zip(parts.into_iter().flatten()).for_each(|(cell, value)| *cell = *value);
     }
@@ -110,27 +111,27 @@ impl<'a> Row<'a> {
 /// The model that [`apply`] needs. Only `lod` of the options is used.
 pub fn learn(table: View, options: &AdaptiveOptions, run: &Run) -> Result<Matrix> {
     let options = AdaptiveOptions { lod: options.lod, ..Default::default() };
-    check(table, &options, run)?;
+    check(table, &options, &Design::default(), run)?;
     let units = Units::of(table);
     if units.size == 0.0 {
         return Ok(constant_model(table));
     }
-    let mut model = Model::fit(table, units, &options, &run.part(0.0, 0.9))?;
-    model.folds = factors::find(&model.features, &model.noises(), &model.folds, run)?;
-    let regressions = model
-        .regressions(&run.part(0.9, 1.0), |regression| (regression.coefficients, regression.intercept))?;
-    let Model { features, folds, priors, .. } = &model;
+    let Model { features, mut forecaster, priors, .. } =
+        Model::fit(table, units, &options, &Design::default(), Scope::All, &run.part(0.0, 0.8))?;
+    forecaster.find_factors(&features, &priors.noises(), run)?;
+    let regressions = forecaster.regressions(&features, &priors.noises(), &run.part(0.8, 1.0))?;
+    let folds = &forecaster.folds;
     let shape = Shape {
         folds: folds.len(),
         scores: folds.iter().map(|factors| factors.projection.ncols()).max().unwrap_or(1),
-        companions: features.iter().map(|feature| feature.neighbours.len()).max().unwrap_or(0),
+        neighbours: features.iter().map(|feature| feature.neighbours.len()).max().unwrap_or(0),
     };
     run.reserve(8.0 * shape.width() as f64 * table.rows() as f64, "the model of adaptive")?;
     let mut rows = Matrix::filled(table.rows(), shape.width(), 0.0);
 
-    for (index, (feature, (slopes, intercept))) in features.iter().zip(regressions).enumerate() {
+    for (index, (feature, regression)) in features.iter().zip(regressions).enumerate() {
         let (of_factors, of_companions) =
-            slopes.split_at(LEADING + folds[index % shape.folds].scores.ncols());
+            regression.coefficients.split_at(LEADING + folds[index % shape.folds].scores.ncols());
         let mut coefficients = [&[1.0], of_factors].concat();
         coefficients.resize(shape.scores, 0.0);
         let mut projection = vec![0.0; shape.folds * shape.scores];
@@ -139,7 +140,7 @@ pub fn learn(table: View, options: &AdaptiveOptions, run: &Run) -> Result<Matrix
                 .zip(factors.projection.row(index).iter())
                 .for_each(|(cell, value)| *cell = *value);
         }
-        let companions: Vec<_> = feature
+        let neighbours: Vec<_> = feature
             .neighbours
             .iter()
             .zip(of_companions)
@@ -152,7 +153,7 @@ pub fn learn(table: View, options: &AdaptiveOptions, run: &Run) -> Result<Matrix
         let row = Row {
             level: feature.level,
             spread: feature.spread,
-            intercept,
+            intercept: regression.intercept,
             variance: feature.noise * variance * WIDENING,
             rate: priors.rate,
             own_rate: (feature.gaps.len() as f64 + 1.0) / (table.cols() as f64 + 3.0),
@@ -160,7 +161,7 @@ pub fn learn(table: View, options: &AdaptiveOptions, run: &Run) -> Result<Matrix
             mechanisms: [feature.mechanisms, limits, priors.softness],
             coefficients: &coefficients,
             projection: &projection,
-            companions: &companions,
+            neighbours: &neighbours,
         };
         row.write(shape, units, rows.row_mut(index));
     }
@@ -169,7 +170,7 @@ pub fn learn(table: View, options: &AdaptiveOptions, run: &Run) -> Result<Matrix
 
 /// No feature varies, so each is filled with its value.
 fn constant_model(table: View) -> Matrix {
-    let shape = Shape { folds: 1, scores: 1, companions: 0 };
+    let shape = Shape { folds: 1, scores: 1, neighbours: 0 };
     let mut rows = Matrix::filled(table.rows(), shape.width(), 0.0);
     for (index, values) in table.iter_rows().enumerate() {
         let (level, mut weights) = (Moments::of(values).mean, Lanes::ZERO);
@@ -185,7 +186,7 @@ fn constant_model(table: View) -> Matrix {
             mechanisms: [weights, Lanes::all(-1e101), Lanes::all(1.0)],
             coefficients: &[0.0],
             projection: &[0.0],
-            companions: &[],
+            neighbours: &[],
         };
         row.write(shape, Units { origin: 0.0, size: 1.0 }, rows.row_mut(index));
     }
@@ -198,16 +199,16 @@ fn constant_model(table: View) -> Matrix {
 pub fn apply(model: View, table: View, draw: bool, run: &Run) -> Result<Imputed> {
     let unfit =
         || Error::Data("the model is not one that this version of adaptive learnt on these features".into());
-    let Some(&[FORMAT, folds, scores, companions, origin, size]) = model.row(0).first_chunk() else {
+    let Some(&[FORMAT, folds, scores, neighbours, origin, size]) = model.row(0).first_chunk() else {
         return Err(unfit());
     };
-    let [folds, scores, companions] = [folds, scores, companions].map(|size| (size as usize).min(1 << 12));
-    let (shape, units) = (Shape { folds, scores, companions }, Units { origin, size });
+    let [folds, scores, neighbours] = [folds, scores, neighbours].map(|size| (size as usize).min(1 << 12));
+    let (shape, units) = (Shape { folds, scores, neighbours }, Units { origin, size });
     if model.rows() != table.rows() || model.cols() != shape.width() || folds * scores == 0 {
         return Err(unfit());
     }
     let rows: Vec<Row> = model.iter_rows().map(|row| Row::read(row, shape)).collect();
-    if rows.iter().flat_map(|row| row.companions).any(|&[other, _]| other as usize >= rows.len()) {
+    if rows.iter().flat_map(|row| row.neighbours).any(|&[other, _]| other as usize >= rows.len()) {
         return Err(unfit());
     }
     let survey = Survey::of(table);
@@ -267,12 +268,12 @@ fn gaps_of(
         let forecast = |index: usize| {
             let row = &rows[index];
             let scores = &scores[index % shape.folds * shape.scores..][..shape.scores];
-            let lent: f64 = row
-                .companions
+            let of_neighbours: f64 = row
+                .neighbours
                 .iter()
                 .map(|&[other, slope]| slope * (deviations[other as usize] - scores[0]))
                 .sum();
-            let mean = row.intercept + dot(row.coefficients, scores) + lent;
+            let mean = row.intercept + dot(row.coefficients, scores) + of_neighbours;
             let [_, limit, softness] = row.mechanisms;
             (
                 index,

@@ -2,7 +2,9 @@
 
 pub(crate) mod blocks;
 pub(crate) mod float32;
+pub(crate) mod lanes;
 pub(crate) mod slices;
+pub(crate) mod systems;
 
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};

@@ -1,26 +1,28 @@
 //! What a value is likely to have been, given that it was lost.
 //!
-//! The noise is a mixture of a normal core and a wider, lower tail, because real features reach far down. Each part
+//! The noise is a mixture of a normal core and a wider, lower tail, because real features gain far down. Each part
 //! gives the moments of a normal distribution that is cut off softly, mixed with the uncut one for random loss.
 
 use rand::RngExt as _;
 use rand_distr::StandardNormal;
 
-use super::censor::{Fit, Likelihood};
-use super::feature::Gap;
-use super::lanes::Lanes;
-use super::mechanisms::{ABSENT, FLOOR, SHARED};
+use super::likelihood::{Fit, Likelihood};
+use crate::adaptive::feature::Gap;
+use crate::adaptive::tuning;
 use crate::normal;
 use crate::run::Generator;
+use crate::simd::lanes::Lanes;
 
+/// Stored models depend on this and on `WIDENING`.
+///
 /// The share, the mean and the variance of each part of noise with mean 0 and variance 1.
-pub(super) const NOISE: [(f64, f64, f64); 2] = [(0.92, 0.052_174, 0.705_104), (0.08, -0.6, 4.0)];
+pub const NOISE: [(f64, f64, f64); 2] = [(0.92, 0.052_174, 0.705_104), (0.08, -0.6, 4.0)];
 /// A lost cell varies this much more than the observed cells suggest, which the model was chosen to fit.
-pub(super) const WIDENING: f64 = 1.4;
+pub const WIDENING: f64 = 1.4;
 
 /// One cell under each mechanism, before it is known to be lost.
 #[derive(Clone, Copy)]
-pub(super) struct Cell {
+pub struct Cell {
     pub mean: Lanes,
     pub variance: Lanes,
     pub limit: Lanes,
@@ -29,7 +31,7 @@ pub(super) struct Cell {
 }
 
 /// The same cell, once it is.
-pub(super) struct Lost {
+pub struct Lost {
     /// The probability of the loss.
     pub probability: Lanes,
     pub mean: Lanes,
@@ -45,15 +47,15 @@ impl Cell {
         let sd = self.variance.sqrt();
         for (share, mean, variance) in parts {
             let (shift, variance) = (sd * mean, self.variance * variance);
-            let narrowness = 1.0 / (variance + self.softness.squared()).sqrt();
-            let normal = ((self.limit - self.mean - shift) * narrowness).normal();
+            let inverse_width = 1.0 / (variance + self.softness.squared()).sqrt();
+            let normal = ((self.limit - self.mean - shift) * inverse_width).normal();
             let lost = (normal.below * (1.0 - self.rate) + self.rate) * share;
-            let reach = variance * narrowness;
-            let drop = reach * normal.density * ((1.0 - self.rate) * share);
+            let gain = variance * inverse_width;
+            let drop = gain * normal.density * ((1.0 - self.rate) * share);
             mass += lost;
             below += normal.below * share;
             first += lost * shift - drop;
-            second += lost * (variance + shift.squared()) - drop * (reach * normal.score + shift * 2.0);
+            second += lost * (variance + shift.squared()) - drop * (gain * normal.score + shift * 2.0);
         }
         let scale = 1.0 / mass;
         let shift = first * scale;
@@ -84,7 +86,7 @@ impl Cell {
 }
 
 /// An index, with probability in proportion to its weight.
-pub(super) fn choose(weights: &[f64], rng: &mut Generator) -> usize {
+pub fn choose(weights: &[f64], rng: &mut Generator) -> usize {
     let mut left = rng.random::<f64>() * weights.iter().sum::<f64>();
     let chosen = weights.iter().position(|weight| {
         left -= weight;
@@ -116,43 +118,41 @@ impl Likelihood<'_> {
     fn cell(&self, [level, slope, log_sd, limit]: [Lanes; 4], gap: &Gap) -> Cell {
         let forecast = self.feature.forecasts[gap.sample];
         let [low, high] = self.priors.bounds(self.feature);
-        let mut cell = Cell {
+        Cell {
             mean: (level + slope * (forecast.mean - self.centre)).clamp(low, high),
             variance: ((log_sd * 2.0).exp() * forecast.variance)
                 .min(Lanes::all(self.priors.widest(self.feature).powi(2))),
-            limit: limit + self.lift(gap.sample),
+            limit: limit + self.limit_shift(gap.sample),
             softness: self.priors.softness,
             rate: self.priors.samples[gap.sample].rate,
-        };
-        if gap.absent {
-            // The table's limit, unless the feature itself was seen lower.
-            let shared = self.priors.limit.0.0[SHARED.start + 2].max(limit.0[FLOOR]);
-            let limit = if self.feature.known_limit.is_nan() { shared } else { self.feature.known_limit };
-            cell.limit.0[ABSENT] = limit.min(self.feature.observed.min);
-            cell.mean.0[ABSENT] = cell.limit.0[ABSENT] - 1.0;
-            cell.variance.0[ABSENT] = 1.0;
         }
-        cell
     }
 
     /// The posterior of each gap: its mean, and the rest.
     #[inline(always)]
-    pub fn beliefs(&self, fit: &Fit, weights: Lanes) -> Vec<(f64, Gap)> {
+    pub fn posteriors(&self, fit: &Fit, weights: Lanes) -> Vec<(f64, Gap)> {
         let (zero, one) = (Lanes::ZERO, Lanes::all(1.0));
         let noise = weights.dot((fit.parameters[2] * 2.0).exp());
-        let doubt = (fit.precision.variance([zero, zero, one, zero])).exp();
+        let noise_inflation = (fit.precision.variance([zero, zero, one, zero])).exp();
         let ([low, high], widest) = (self.priors.bounds(self.feature), self.priors.widest(self.feature));
-        let mut beliefs = Vec::with_capacity(self.feature.gaps.len());
+        let mut posteriors = Vec::with_capacity(self.feature.gaps.len());
         for gap in &self.feature.gaps {
             let cell = self.cell(fit.parameters, gap);
             let plain = cell.lost([(1.0, 0.0, 1.0)]);
             let wide = Cell { variance: cell.variance * WIDENING, ..cell };
-            let lost = wide.lost(NOISE);
+            let mut lost = wide.lost(NOISE);
+            // A soft limit does not reach for the noise's low tail, as a hard one does.
+            let softness = self.priors.softness.squared();
+            lost.mean += self.soft * softness / (softness + cell.variance) * (plain.mean - lost.mean);
             // The mean follows the expected value by this share, and the limit by the rest.
-            let follows = (plain.variance / cell.variance).min(one);
+            let sensitivity = (plain.variance / cell.variance).min(one);
             let forecast = self.feature.forecasts[gap.sample].mean - self.centre;
-            let unsure =
-                fit.precision.variance([follows, follows * forecast, lost.mean - cell.mean, 1.0 - follows]);
+            let of_parameters = fit.precision.variance([
+                sensitivity,
+                sensitivity * forecast,
+                lost.mean - cell.mean,
+                1.0 - sensitivity,
+            ]);
             let mean = weights.dot(lost.mean);
             let between = (lost.mean - mean).squared();
             let below = weights.dot(lost.below).clamp(0.0, 1.0);
@@ -161,24 +161,36 @@ impl Likelihood<'_> {
             // The normal measurement that would move the cell as far, and narrow it as much.
             let left = weights.dot(plain.variance + (plain.mean - prior_mean - shift).squared());
             let narrowed = (1.0 - left / prior_variance)
-                .max(0.15 * shift.abs() / prior_variance.sqrt())
+                .max(tuning::LEAST_NARROWING * shift.abs() / prior_variance.sqrt())
                 .clamp(1e-9, 0.95);
-            let belief = Gap {
-                variance: weights.dot(lost.variance * doubt + unsure + between).min(widest * widest),
+            let mut posterior = Gap {
+                variance: weights
+                    .dot(lost.variance * noise_inflation + of_parameters + between)
+                    .min(widest * widest),
                 below,
-                hint: prior_mean + shift / narrowed,
-                hint_precision: narrowed / (1.0 - narrowed) * noise / prior_variance,
+                pseudo_value: prior_mean + shift / narrowed,
+                pseudo_precision: gap.single() * narrowed / (1.0 - narrowed) * noise / prior_variance + 1e-12,
                 ..*gap
             };
-            beliefs.push((mean.clamp(low, high), belief));
+            // Where the loss was not the cell's own, it says nothing about the value that the cell would have had.
+            let single = 1.0 - gap.unmeasured_if_present();
+            if single < 1.0 {
+                let of_parameters = fit.precision.variance([one, one * forecast, zero, zero]);
+                let free = weights.dot(wide.variance * noise_inflation + of_parameters).min(widest * widest);
+                posterior.variance = single * posterior.variance
+                    + (1.0 - single) * (free + single * (mean - prior_mean).powi(2));
+            }
+            posterior.below *= gap.single();
+            let mean = prior_mean + single * (mean - prior_mean);
+            posteriors.push((mean.clamp(low, high), posterior));
         }
-        beliefs
+        posteriors
     }
 
     /// One joint draw of the gaps: a mechanism, its parameters, then the cells.
     pub fn draw(&self, fit: &Fit, weights: Lanes, rng: &mut Generator) -> Vec<f64> {
         let lane = choose(&weights.0, rng);
-        let shifts = fit.precision.colour(std::array::from_fn(|_| rng.sample(StandardNormal)));
+        let shifts = fit.precision.correlate(std::array::from_fn(|_| rng.sample(StandardNormal)));
         let mut parameters: [Lanes; 4] = std::array::from_fn(|index| fit.parameters[index] + shifts[index]);
         // A drawn hard limit could pass the smallest value.
         parameters[3] = fit.parameters[3];

@@ -8,16 +8,16 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par, Side};
 use rayon::prelude::*;
 
-use super::feature::Feature;
-use super::kinds::LEADING;
+use super::loadings::LEADING;
+use crate::adaptive::feature::Feature;
+use crate::adaptive::tuning;
 use crate::{Matrix, Result, Run};
 
-const MOST_COMPONENTS: usize = 40;
 /// The rows of one product, between two checks for cancellation.
 const BAND_CELLS: usize = 1 << 18;
 
 /// What the features of one fold are regressed on.
-pub(super) struct Factors {
+pub struct Factors {
     /// The mean effect of each sample.
     pub offsets: Vec<f64>,
     /// Samples x `LEADING`: the strongest components with an rms of 1, turned so that all folds and rounds agree.
@@ -36,19 +36,14 @@ fn fold_count(features: usize) -> usize {
 }
 
 /// The factors of every fold; feature `f` belongs to fold `f % folds`. `previous` may be empty.
-pub(super) fn find(
-    features: &[Feature],
-    noises: &[f64],
-    previous: &[Factors],
-    run: &Run,
-) -> Result<Vec<Factors>> {
+pub fn find(features: &[Feature], noises: &[f64], previous: &[Factors], run: &Run) -> Result<Vec<Factors>> {
     let mut z = Matrix::filled(features.len(), noises.len(), 0.0);
     z.par_rows_mut().zip(features).for_each(|(row, feature)| {
         row.iter_mut().zip(feature.standardised()).for_each(|(cell, value)| *cell = value);
     });
     let z = MatRef::from_row_major_slice(z.view().as_slice(), features.len(), noises.len());
     let folds = fold_count(features.len());
-    let first = first_basis(noises.len(), MOST_COMPONENTS.min(noises.len() - 1));
+    let first = first_basis(noises.len(), tuning::MOST_FACTORS.min(noises.len() - 1));
     let fold = |fold| {
         let weights: Vec<f64> = (features.iter().enumerate())
             .map(|(index, feature)| if index % folds == fold { 0.0 } else { feature.share_seen() })
@@ -72,17 +67,17 @@ impl Factors {
         run: &Run,
     ) -> Result<Self> {
         let (rows, samples) = z.shape();
-        let lenders = weights.iter().filter(|&&weight| weight > 0.0).count();
-        let rank = first.ncols().min(lenders.saturating_sub(1));
+        let contributors = weights.iter().filter(|&&weight| weight > 0.0).count();
+        let rank = first.ncols().min(contributors.saturating_sub(1));
         // An effect common to all features moves each z-score by 1 / spread.
         let common: Vec<f64> =
             features.iter().zip(weights).map(|(feature, weight)| weight / feature.spread).collect();
         let common_squares = common.iter().map(|value| value * value).sum::<f64>().max(1e-300);
         let total_weight = weights.iter().map(|weight| weight * weight).sum::<f64>().max(1e-300);
-        let trust = lenders as f64 / (lenders as f64 + 2.0);
+        let shrinkage = contributors as f64 / (contributors as f64 + 2.0);
         let mut projection = Mat::zeros(rows, 1 + rank);
         for row in 0..rows {
-            projection[(row, 0)] = trust * weights[row] * common[row] / common_squares;
+            projection[(row, 0)] = shrinkage * weights[row] * common[row] / common_squares;
         }
         let mut basis = previous.map_or(first, |previous| &previous.basis).subcols(0, rank).to_owned();
         let mut scores = Mat::zeros(samples, 1 + rank);
@@ -120,7 +115,7 @@ impl Factors {
         }
         let leading = LEADING.min(rank.div_ceil(2));
         // The weakest component is mostly noise, and every component holds as much of that.
-        let floor = 0.8 * variances.last().unwrap_or(&0.0);
+        let floor = tuning::NOISE_IN_FACTORS * variances.last().unwrap_or(&0.0);
         let mut scaled = Mat::zeros(1 + rank, 1 + LEADING + rank - leading);
         scaled[(0, 0)] = 1.0;
         for (col, variance) in variances.iter().enumerate() {

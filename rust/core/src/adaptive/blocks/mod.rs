@@ -1,0 +1,137 @@
+//! Features that are lost in a whole block of samples.
+//!
+//! Such a loss has one of two causes, which look alike and need opposite fills. In a batch, the feature was *not
+//! measured*, and is about as high as elsewhere. In a group, it is *absent*, and lies below the limit. Blocks that
+//! no label explains are found from the gaps (`discovery`), and their cause is judged from the table.
+
+mod batch_means;
+mod cause;
+mod discovery;
+mod excess;
+
+pub use self::batch_means::{Adjustment, adjust_unmeasured};
+use self::cause::{credibility, probabilities_of_absence};
+use self::excess::Excess;
+use super::design::block_of;
+use super::feature::Feature;
+use crate::adaptive::tuning;
+use crate::{Result, Run};
+
+/// A block that no label explains.
+pub struct Unlabelled {
+    pub samples: Vec<usize>,
+    /// The expected number of features that it lost as a whole.
+    pub losses: f64,
+    /// The probability that those are absent, and not just unmeasured.
+    pub absent: f64,
+}
+
+/// What the losses of whole blocks showed.
+#[derive(Default)]
+pub struct Blocks {
+    pub unlabelled: Vec<Unlabelled>,
+    /// From 0 to 1: how far absences are all or nothing, rather than the low end of smaller changes.
+    pub clear_absence: f64,
+}
+
+/// Sets each gap's probabilities of being unmeasured and of being absent. Batches come first, since a group may
+/// seem absent merely because its batches are lost.
+pub fn explain(
+    features: &mut [Feature],
+    groups: &[Vec<usize>],
+    batches: &[Vec<usize>],
+    run: &Run,
+) -> Result<Blocks> {
+    let mut blocks = Blocks::default();
+    if !batches.is_empty() {
+        let excess = Excess::of(features, batches, tuning::PRIOR_BATCH_LOSSES, run)?;
+        mark(features, batches, &excess, |_| 0.0);
+        share_with_groups(features, groups, batches);
+    }
+    explain_unlabelled(features, groups, batches, &mut blocks, run)?;
+    if !groups.is_empty() {
+        let excess = Excess::of(features, groups, tuning::PRIOR_GROUP_LOSSES, run)?;
+        blocks.clear_absence = credibility(features, groups).into_iter().fold(blocks.clear_absence, f64::max);
+        mark(features, groups, &excess, |_| 1.0);
+    }
+    Ok(blocks)
+}
+
+fn explain_unlabelled(
+    features: &mut [Feature],
+    groups: &[Vec<usize>],
+    batches: &[Vec<usize>],
+    blocks: &mut Blocks,
+    run: &Run,
+) -> Result<()> {
+    let (found, samples) = (discovery::find(features, run)?, features[0].values.len());
+    let mut weights = credibility(features, &found);
+    for (weight, block) in weights.iter_mut().zip(&found) {
+        if is_made_of(block, groups, samples) || is_made_of(block, batches, samples) {
+            *weight = 0.0;
+        }
+    }
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return Ok(());
+    }
+    let mut excess = Excess::of(features, &found, tuning::PRIOR_UNLABELLED_LOSSES, run)?;
+    let mut losses = vec![0.0; found.len()];
+    excess.losses.iter().flatten().for_each(|&(block, whole)| losses[block] += whole);
+    let absent = probabilities_of_absence(features, &found, &losses, !groups.is_empty(), !batches.is_empty());
+    for (block, samples) in found.iter().enumerate() {
+        if losses[block] * weights[block] < tuning::LEAST_LOSSES {
+            weights[block] = 0.0;
+        } else {
+            blocks.clear_absence = blocks.clear_absence.max(weights[block]);
+            blocks.unlabelled.push(Unlabelled {
+                samples: samples.clone(),
+                losses: losses[block] * weights[block],
+                absent: absent[block],
+            });
+        }
+    }
+    excess.losses.iter_mut().flatten().for_each(|(block, whole)| *whole *= weights[*block]);
+    mark(features, &found, &excess, |block| absent[block]);
+    Ok(())
+}
+
+/// Whether most samples of `block` lie in labelled sets that it mostly holds.
+fn is_made_of(block: &[usize], sets: &[Vec<usize>], samples: usize) -> bool {
+    let (set_of, mut inside) = (block_of(sets, samples), vec![0; sets.len()]);
+    block.iter().filter_map(|&sample| set_of[sample]).for_each(|set| inside[set] += 1);
+    let held = inside.iter().zip(sets).filter(|&(&inside, set)| 3 * inside >= 2 * set.len());
+    4 * held.map(|(inside, _)| inside).sum::<usize>() >= 3 * block.len()
+}
+
+/// `absent` is the probability that a block's losses are absences. Those that depend on the level are mere lower
+/// values, which the model of single cells places better.
+fn mark(features: &mut [Feature], blocks: &[Vec<usize>], excess: &Excess, absent: impl Fn(usize) -> f64) {
+    for ((feature, losses), regardless) in
+        features.iter_mut().zip(&excess.losses).zip(&excess.regardless_of_level)
+    {
+        for &(block, whole) in losses {
+            for &sample in &blocks[block] {
+                let place = feature.gaps.partition_point(|gap| gap.sample < sample);
+                let gap = &mut feature.gaps[place];
+                let unexplained = gap.single() * whole;
+                gap.unmeasured += (unexplained * (1.0 - absent(block))) as f32;
+                gap.absent += (unexplained * absent(block) * regardless) as f32;
+            }
+        }
+    }
+}
+
+/// Where a group has its batches to itself, nothing tells its absence from their loss.
+fn share_with_groups(features: &mut [Feature], groups: &[Vec<usize>], batches: &[Vec<usize>]) {
+    let samples = features[0].values.len();
+    for group in groups.iter().filter(|group| is_made_of(group, batches, samples)) {
+        for feature in features.iter_mut() {
+            if group.iter().all(|&sample| !feature.seen[sample]) {
+                for gap in feature.gaps.iter_mut().filter(|gap| group.binary_search(&gap.sample).is_ok()) {
+                    gap.unmeasured *= 0.5;
+                    gap.absent += gap.unmeasured;
+                }
+            }
+        }
+    }
+}
