@@ -1,5 +1,6 @@
 """Values as reticulate hands them over. `make test-r` checks the same in R itself."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -31,3 +32,18 @@ def test_the_least_integer_is_a_gap_only_inside_r(container, monkeypatch):
     assert np.asarray(mz.impute(table, "mean"))[0, 1] == -(2**31)
     monkeypatch.setitem(sys.modules, "rpytools", sys)
     assert_array_equal(mz.impute(table, "mean"), [[1, 2, 3], [4, 5, 6]])
+
+
+def test_only_a_call_from_r_itself_gets_its_tests_in_pandas():
+    # A thread that starts in built-in functions has, like a call from R, no Python frame above the package.
+    script = """
+import _thread, functools, queue, sys, numpy as np, mzimpute as mz
+sys.modules["rpytools"] = sys
+table, frames = np.random.default_rng(0).normal(20, 1, (30, 7)), queue.SimpleQueue()
+expected = mz.differential(table, ("a", "b"), groups=[*"aaabbb", None])["p"].to_numpy()
+calls = map(functools.partial(mz.differential, groups=[*"aaabbb", "NA"]), [table], [("a", "b")])
+_thread.start_new_thread(list, (map(frames.put, calls),))
+assert np.array_equal(frames.get(timeout=60).loc[:, "p"], expected)
+assert not hasattr(mz.differential(table, ("a", "b"), groups=[*"aaabbbb"]), "loc")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -15,7 +15,20 @@ seen <- !is.na(x)
 counts <- round(2^(x - 10))
 integers <- `storage.mode<-`(counts, "integer")
 by_function <- knn_tn(x, k = 10)
+unlabelled <- mz$differential(x, c("treated", "control"), groups = replace(condition, 1, NA))
+sparse <- mz$differential(rbind(x, NA), c("treated", "control"), groups = condition)
+in_python <- reticulate::py_run_string(
+  "import mzimpute; kind = type(mzimpute.differential(r.x, ('a', 'b'), groups=list('aaaabbbb'))).__module__"
+)
 stopifnot(
+  "the tests are a data frame" = is.data.frame(tests) && identical(tests$feature, rownames(x)),
+  "its columns are plain vectors" = all(vapply(tests[-1], is.numeric, TRUE)),
+  "the changed features come first" = setequal(order(tests$p)[1:10], 1:10) && all(tests$log2_ratio[1:10] > 2),
+  "what cannot be tested is NA" = is.na(sparse$p[301]),
+  "an NA is no label" = isTRUE(all.equal(
+    unlabelled$p, mz$differential(x, c("treated", "control"), groups = replace(as.character(condition), 1, ""))$p
+  )),
+  "Python code inside R still gets Polars" = startsWith(in_python$kind, "polars"),
   "observed values come back" = identical(filled[seen], x[seen]),
   "the assay is filled" = !anyNA(assay(se, "filled")),
   "FUN gives a whole matrix" = !anyNA(by_function) && identical(dimnames(by_function), dimnames(x)),

@@ -16,8 +16,7 @@ from typing import Any, TypeAlias
 from mzimpute import _core
 from mzimpute._base.errors import CapacityError, OptionError
 from mzimpute._base.from_r import whole
-from mzimpute._base.limits import memory_limit as memory_limit
-from mzimpute._base.limits import thread_limit
+from mzimpute._base.limits import memory_limit, thread_limit
 
 Report: TypeAlias = Callable[[float], object]
 Progress: TypeAlias = bool | Report | None

@@ -12,6 +12,7 @@ import numpy as np
 
 from mzimpute._base.arrays import Mask
 from mzimpute._base.errors import NOUNS, OptionError, counted
+from mzimpute._base.from_r import is_na_label
 from mzimpute._data.containers import Unwrapped
 
 # Beside "blank", these words name real samples: a "blank control" is an untreated animal or culture.
@@ -29,8 +30,10 @@ def is_sequence(value: Any) -> bool:
 
 
 def is_missing(label: Any) -> bool:
-    """Whether this stands for no label: None, NaN, pandas' NA or empty text."""
-    return label is None or type(label).__name__ == "NAType" or bool(label != label or label == "")
+    """Whether this stands for no label: None, NaN, pandas' or R's NA, or empty text."""
+    return (
+        label is None or type(label).__name__ == "NAType" or is_na_label(label) or bool(label != label or label == "")
+    )
 
 
 def words(text: str) -> set[str]:

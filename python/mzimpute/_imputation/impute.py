@@ -88,7 +88,7 @@ def impute(
         parents: A label for each feature, shared by those of one molecule, such as a peptide's protein. Given as
             `groups` are, by feature id.
         seed: The same seed gives the same result at any thread count.
-        threads: The number of threads; by default one per core.
+        threads: The number of threads; by default one per core, or OMP_NUM_THREADS if that is less.
         progress: None shows a bar for long runs on a terminal or in a notebook; True and False force it on or off.
             A function is called with the share done, and cancels the run by raising.
         **options: The method's own; see `methods()[name].options`.

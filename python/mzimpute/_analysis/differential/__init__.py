@@ -18,6 +18,7 @@ from mzimpute._base.errors import warn
 from mzimpute._base.forks import require_polars
 from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, Unwrapped, unwrap
+from mzimpute._data.containers.polars_frame import for_caller
 from mzimpute._data.labels import in_feature_order
 from mzimpute._imputation.impute import Imputation, finished, solved
 from mzimpute._imputation.interface import Fill
@@ -85,7 +86,7 @@ def differential(
     >>> frame.sort("p")["feature"][0]
     7
     """
-    return compare(
+    comparison = compare(
         data,
         contrast,
         groups=groups,
@@ -101,7 +102,9 @@ def differential(
         seed=seed,
         threads=threads,
         progress=progress,
-    ).frame
+    )
+    frame: pl.DataFrame = for_caller(comparison.frame)
+    return frame
 
 
 @dataclass(frozen=True)

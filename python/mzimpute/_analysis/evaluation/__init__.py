@@ -74,7 +74,7 @@ def evaluate(
             with groups also "pls_procrustes", "log_p_correlation" or "mlci".
         groups: As in `impute`. They add the last three measures.
         batches, blanks, parents: As in `impute`. The methods get them, and the groups. Blanks are not scored.
-        threads: The threads of all tasks together; by default one per core.
+        threads: The threads of all tasks together; by default one per core, or OMP_NUM_THREADS if that is less.
         scheduler: The address of a running Dask scheduler, or a Dask client. The results are the same without.
         features, layer, log, zero_is_missing, seed, progress: As in `impute`.
 

@@ -22,7 +22,8 @@ import scipy.special  # noqa: F401 (loaded before the tasks, whose threads would
 
 from mzimpute._analysis.evaluation.task import Cancelled, Contender, Outcome, Study, Task, perform
 from mzimpute._base.errors import MzimputeError, OptionError, import_extra
-from mzimpute._base.runtime import Runtime, memory_limit
+from mzimpute._base.limits import memory_limit, thread_limit
+from mzimpute._base.runtime import Runtime
 from mzimpute._imputation.effort import method_seconds
 from mzimpute._imputation.methods.mai import stage_seconds
 
@@ -37,7 +38,7 @@ def run_locally(study: Study, tasks: list[Task], runtime: Runtime) -> list[Outco
     """Share the threads out among tasks. The core releases the GIL, so joblib's threads suffice."""
     from threadpoolctl import threadpool_limits  # type: ignore[import-untyped,unused-ignore]
 
-    threads = runtime.threads or joblib.cpu_count()
+    threads = runtime.threads or thread_limit()
     jobs = max(1, min(threads, len(tasks), memory_limit() // (_COPIES * study.values.nbytes)))
     tracker, weights = _Tracker(), _weights(study, tasks)
     parallel = joblib.Parallel(jobs, prefer="threads", batch_size=1, return_as="generator")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import DataError
 from mzimpute._base.forks import polars_has_threads, require_polars
+from mzimpute._base.from_r import called_from_r
 from mzimpute._data.containers.base import Features, Unwrapped, by_orientation, canonical
 
 
@@ -40,3 +43,18 @@ def unwrap(frame: pl.DataFrame, features: Features) -> Unwrapped:
         keep_features,
         *by_orientation(features, None if text is None else text.to_list(), numeric),
     )
+
+
+def for_caller(frame: pl.DataFrame) -> Any:
+    """reticulate converts no Polars frame, so R gets one of pandas, or a list of columns if that is not installed."""
+    if not called_from_r():
+        return frame
+    columns = {
+        column.name: column.to_numpy(writable=True) if column.dtype.is_numeric() else column.to_list()
+        for column in frame
+    }
+    try:
+        import pandas as pd
+    except ImportError:
+        return columns
+    return pd.DataFrame(columns)

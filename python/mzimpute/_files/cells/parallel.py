@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from mzimpute._base.arrays import Floats
+from mzimpute._base.limits import thread_limit
 
 Result = TypeVar("Result")
 
@@ -29,7 +30,7 @@ def in_turn(work: Callable[[slice], Result], length: int, cells: int) -> Iterato
     if len(parts) < 2:
         yield from map(work, parts)
         return
-    threads = min(pl.thread_pool_size(), 8)
+    threads = min(pl.thread_pool_size(), thread_limit(), 8)
     with ThreadPoolExecutor(threads) as pool:
         running = deque[Future[Result]]()
         for part in parts:

@@ -73,8 +73,9 @@ pub const CLEAR_Z_SCORE: f64 = 3.5;
 pub const BLOCK_EFFECT_SDS: [f64; 3] = [0.0, 1.5, 4.0];
 /// The whole losses expected of labelled batches before the gaps are seen: enough to believe one that stands alone.
 pub const PRIOR_BATCH_LOSSES: f64 = 4.0;
-/// Likewise of labelled groups. More would invent changes in small null studies.
-pub const PRIOR_GROUP_LOSSES: f64 = 2.0;
+/// Likewise of labelled groups, times their number: a knock-out is likelier in a pair of groups than a vanished
+/// point in a time course. More would invent changes in small null studies.
+pub const PRIOR_GROUP_LOSSES: f64 = 16.0;
 /// Likewise of blocks that were found in the same gaps, and so must earn their rate.
 pub const PRIOR_UNLABELLED_LOSSES: f64 = 0.2;
 /// So many imaginary features keep the prior losses from being a high rate in a tiny table.
@@ -101,7 +102,7 @@ pub const MOST_SHRINKAGE: f64 = 0.7;
 /// With more batches than this, the regression's own variance begins to count.
 pub const FEW_BATCHES: f64 = 3.0;
 /// The variance of a cell around its batch's mean, in noise variances: the forecast is uncertain too.
-pub const WITHIN_BATCH_NOISES: f64 = 2.0;
+pub const WITHIN_BATCH_NOISES: f64 = 1.4;
 /// The quantile of the observed values at which a sharp limit lies, and around which a gradual one loses features.
 pub const LIMIT_QUANTILES: [f64; 2] = [0.02, 0.1];
 /// Loss is gradual once very soft limits explain this share of the gaps.

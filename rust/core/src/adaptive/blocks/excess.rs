@@ -26,8 +26,8 @@ type PerClass = [f64; CLASSES];
 pub struct Excess {
     /// For each feature, the blocks that it lost, and the probability that each was lost as a whole.
     pub losses: Vec<Vec<(usize, f64)>>,
-    /// For each feature, the share of such losses at its level that strike the most abundant features as well.
-    pub regardless_of_level: Vec<f64>,
+    /// For each feature, the rate of such losses among the most abundant features over that at its level.
+    pub trend_ratios: Vec<f64>,
 }
 
 /// The log-likelihood under each class of so many gaps among so many cells of a block, up to a constant.
@@ -324,8 +324,8 @@ impl Excess {
         let top = 0.5 * (mixture.trend[BANDS - 2] + mixture.trend[BANDS - 1]);
         let share = |feature| match bands.of_feature(feature) {
             band if band >= BANDS - 2 => 1.0,
-            band => (top / mixture.trend[band]).min(1.0).powi(2),
+            band => top / mixture.trend[band],
         };
-        Ok(Self { losses, regardless_of_level: features.iter().map(share).collect() })
+        Ok(Self { losses, trend_ratios: features.iter().map(share).collect() })
     }
 }

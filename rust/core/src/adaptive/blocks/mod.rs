@@ -45,14 +45,16 @@ pub fn explain(
     let mut blocks = Blocks::default();
     if !batches.is_empty() {
         let excess = Excess::of(features, batches, tuning::PRIOR_BATCH_LOSSES, run)?;
-        mark(features, batches, &excess, |_| 0.0);
+        mark(features, batches, &excess, &vec![1.0; batches.len()], |_| 0.0);
         share_with_groups(features, groups, batches);
     }
     explain_unlabelled(features, groups, batches, &mut blocks, run)?;
     if !groups.is_empty() {
-        let excess = Excess::of(features, groups, tuning::PRIOR_GROUP_LOSSES, run)?;
-        blocks.clear_absence = credibility(features, groups).into_iter().fold(blocks.clear_absence, f64::max);
-        mark(features, groups, &excess, |_| 1.0);
+        let excess =
+            Excess::of(features, groups, tuning::PRIOR_GROUP_LOSSES / groups.len().max(2) as f64, run)?;
+        let credibility = credibility(features, groups);
+        blocks.clear_absence = credibility.iter().copied().fold(blocks.clear_absence, f64::max);
+        mark(features, groups, &excess, &credibility, |_| 1.0);
     }
     Ok(blocks)
 }
@@ -91,7 +93,7 @@ fn explain_unlabelled(
         }
     }
     excess.losses.iter_mut().flatten().for_each(|(block, whole)| *whole *= weights[*block]);
-    mark(features, &found, &excess, |block| absent[block]);
+    mark(features, &found, &excess, &weights, |block| absent[block]);
     Ok(())
 }
 
@@ -103,19 +105,25 @@ fn is_made_of(block: &[usize], sets: &[Vec<usize>], samples: usize) -> bool {
     4 * held.map(|(inside, _)| inside).sum::<usize>() >= 3 * block.len()
 }
 
-/// `absent` is the probability that a block's losses are absences. Those that depend on the level are mere lower
-/// values, which the model of single cells places better.
-fn mark(features: &mut [Feature], blocks: &[Vec<usize>], excess: &Excess, absent: impl Fn(usize) -> f64) {
-    for ((feature, losses), regardless) in
-        features.iter_mut().zip(&excess.losses).zip(&excess.regardless_of_level)
+/// `absent` is the probability that a block's losses are absences. Those that spare the abundant features are mere
+/// lower values, which the model of single cells places better, unless the block is credibly all or nothing.
+fn mark(
+    features: &mut [Feature],
+    blocks: &[Vec<usize>],
+    excess: &Excess,
+    credibility: &[f64],
+    absent: impl Fn(usize) -> f64,
+) {
+    for ((feature, losses), trend_ratio) in features.iter_mut().zip(&excess.losses).zip(&excess.trend_ratios)
     {
         for &(block, whole) in losses {
+            let regardless_of_level = (trend_ratio * (1.0 + credibility[block])).min(1.0).powi(2);
             for &sample in &blocks[block] {
                 let place = feature.gaps.partition_point(|gap| gap.sample < sample);
                 let gap = &mut feature.gaps[place];
                 let unexplained = gap.single() * whole;
                 gap.unmeasured += (unexplained * (1.0 - absent(block))) as f32;
-                gap.absent += (unexplained * absent(block) * regardless) as f32;
+                gap.absent += (unexplained * absent(block) * regardless_of_level) as f32;
             }
         }
     }
