@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import io
+import runpy
 import sys
 import warnings
 from pathlib import Path
@@ -60,14 +61,38 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
+def real_gaps() -> None:
+    if not (script := real_data("truth/score.py")):
+        return
+    score = runpy.run_path(str(script))["score"]
+    with contextlib.redirect_stdout(io.StringIO()) as tables:
+        found = {part: score(part, script.parent) for part in ("ratios", "batches", "absence", "unchanged")}
+    section("Real studies with their real gaps")
+    for part, run, measure, least, most in (
+        ("ratios", "no labels", "over best", 0, 0.95),
+        ("ratios", "groups", "over best", 0, 0.92),
+        ("ratios", "all labels", "over best", 0, 0.80),
+        ("batches", "no labels", "over best", 0, 1.15),
+        ("batches", "batches", "over best", 0, 1.0),
+        ("batches", "batches", "coverage", 0.85, 0.95),
+        ("absence", "no labels", "shown", 0.70, 1),
+        ("absence", "groups", "shown", 0.98, 1),
+        ("unchanged", "means", "false", 0, 0.025),
+        ("unchanged", "draws", "false", 0, 0.015),
+    ):
+        value = found[part][run][measure]
+        result(f"{part}, {run}: {measure}", f"{value:.3f}", f"{least} to {most}", least <= value <= most)
+    print(f"\n```text\n{tables.getvalue()}```")
+
+
 def originals() -> None:
     if not (folder := real_data("accuracy")):
         return
     with contextlib.redirect_stdout(io.StringIO()) as cases:
         mean, worst, coverage = imported(folder, "score").score("adaptive", folder)
     section("Against the best R original of each of 25 cases")
-    result("RMSE ratio, geometric mean", f"{mean:.3f}", "at most 0.83", mean <= 0.83)
-    result("RMSE ratio, worst case", f"{worst:.2f}", "at most 1.12", worst <= 1.12)
+    result("RMSE ratio, geometric mean", f"{mean:.3f}", "at most 0.78", mean <= 0.78)
+    result("RMSE ratio, worst case", f"{worst:.2f}", "at most 1.10", worst <= 1.10)
     result("coverage of the 90% intervals", f"{coverage:.2f}", "0.85 to 0.95", 0.85 <= coverage <= 0.95)
     print(f"\n```text\n{cases.getvalue()}```")
 
@@ -116,7 +141,7 @@ def known_ratios() -> None:
     fills = {label: fill_logs(table, *other) for label, other in others.items()}
     errors = {label: error(fill) for label, fill in fills.items() if fill is not None}
     ours = error(mz.impute(table, "adaptive", log=False))
-    result("adaptive", f"{ours:.3f}", "at most 0.72, and the lowest", ours <= 0.72 and ours < min(errors.values()))
+    result("adaptive", f"{ours:.3f}", "at most 0.66, and the lowest", ours <= 0.66 and ours < min(errors.values()))
     result("adaptive with groups", f"{error(mz.impute(table, 'adaptive', log=False, groups=list('AAABBB'))):.3f}")
     for label in sorted(errors, key=errors.__getitem__):
         result(label, f"{errors[label]:.3f}")
@@ -153,7 +178,7 @@ def false_positives() -> None:
             result(f"{case}: {way}", f"{mean:.1%}", "at most 7%" if draw else "", mean <= 0.07 if draw else None)
 
 
-PARTS = {part.__name__: part for part in (originals, held_out, known_ratios, false_positives)}
+PARTS = {part.__name__: part for part in (real_gaps, originals, held_out, known_ratios, false_positives)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mz.ImputationWarning)
