@@ -13,8 +13,6 @@ from mzimpute._base.options import Option
 from mzimpute._data.design import Design
 from mzimpute._imputation.interface import Fill, Learner, Method, Options, Problem
 
-# The probability from which the cause of a block's losses is told in a note, and no longer doubted in a warning.
-_SURE = 0.9
 _BLOCKS_NAMED = 4
 
 
@@ -42,7 +40,7 @@ def fit(problem: Problem, options: Options, draws: int) -> tuple[Fill, Floats]:
 def _describe_blocks(blocks: Floats, design: Design, fill: Fill) -> None:
     """Tell of samples that lose features together for a reason that no label gives. `blocks` has a row for each."""
     numbers, losses, absent = blocks.T
-    batch, group = absent < 1 - _SURE, absent > _SURE
+    batch, group = absent == 0, absent == 1
     for chosen, messages, verdict in (
         (batch, fill.notes, "They look like batches or plexes, so those were filled as high as elsewhere"),
         (group, fill.notes, "They look like controls or knock-outs, so those were taken for absent and filled low"),

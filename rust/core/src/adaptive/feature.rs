@@ -20,6 +20,14 @@ pub struct Gap {
 }
 
 impl Gap {
+    /// How much the loss counts as evidence of a low value. A cell that probably went with its block counts for
+    /// almost nothing: a share of the log-likelihood of many such cells would still drag the whole block down.
+    #[inline(always)]
+    pub fn weight(&self) -> f64 {
+        let single = self.single();
+        single * (2.0 * single).min(1.0).powi(3)
+    }
+
     /// The probability that it went with its whole batch, given that the feature is not absent.
     #[inline(always)]
     pub fn unmeasured_if_present(&self) -> f64 {
@@ -126,9 +134,9 @@ impl Feature {
         self.spread = ((squares + unknown + 6.0) / (count + 2.0)).sqrt().min(widest);
     }
 
-    /// The expected number of gaps that were lost on their own.
+    /// The number of gaps that count as lost on their own.
     pub fn single_gaps(&self) -> f64 {
-        self.gaps.iter().map(Gap::single).sum()
+        self.gaps.iter().map(Gap::weight).sum()
     }
 
     pub fn share_lost_singly(&self) -> f64 {

@@ -93,6 +93,8 @@ pub const LEAST_LOSSES: f64 = 4.0;
 pub const ONE_SIDED_RATIO: f64 = 3.0;
 /// Sets of replicates are mostly smaller than this, and plexes larger.
 pub const AMBIGUOUS_BLOCK_SIZE: f64 = 5.0;
+/// From this probability on, a block's cause is taken as known, and no longer doubted in a warning.
+pub const SURE: f64 = 0.9;
 /// Where the lowest features have more single gaps than this, the table has a detection limit.
 pub const PATCHY_SHARE: f64 = 0.04;
 /// The variance between batches at a feature's level counts as so many of its own batches.

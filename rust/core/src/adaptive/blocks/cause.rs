@@ -63,7 +63,8 @@ pub fn probabilities_of_absence(
         let one_sided =
             2.0 * ((losses + 1.0) / (usual + 1.0) / tuning::ONE_SIDED_RATIO).ln().clamp(-0.7, 3.0);
         let small = (-2.0 * (block.len() as f64 / tuning::AMBIGUOUS_BLOCK_SIZE).ln()).clamp(-1.5, 1.0);
-        1.0 / (1.0 + (-(one_sided + small + limit + labels)).exp())
+        let absent = 1.0 / (1.0 + (-(one_sided + small + limit + labels)).exp());
+        ((absent - 0.5) / (2.0 * tuning::SURE - 1.0) + 0.5).clamp(0.0, 1.0)
     };
     blocks.iter().zip(losses).map(probability).collect()
 }

@@ -298,13 +298,13 @@ impl<'a> Likelihood<'a> {
 
         // One log serves many gaps: no probability lies below the least rate.
         let (mut product, mut factors) = (one, 0);
-        for gap in feature.gaps.iter().filter(|gap| gap.single() > 0.01) {
+        for gap in feature.gaps.iter().filter(|gap| gap.weight() > 0.01) {
             let (forecast, rate) = (feature.forecasts[gap.sample], priors.samples[gap.sample].rate);
             let (u, variance) = (forecast.mean - self.centre, noise * forecast.variance);
             let margin = limit + self.limit_shift(gap.sample) - level - slope * u;
             let loss = Loss::new(margin, variance, priors.softness, rate);
-            if gap.single() < 0.99 {
-                derivatives.value += loss.probability.ln() * gap.single();
+            if gap.weight() < 0.99 {
+                derivatives.value += loss.probability.ln() * gap.weight();
             } else {
                 (product, factors) = (product * loss.probability, factors + 1);
                 if factors % 32 == 0 {
@@ -312,8 +312,8 @@ impl<'a> Likelihood<'a> {
                 }
             }
             derivatives.add(
-                loss.gradient * gap.single(),
-                loss.curvature * gap.single(),
+                loss.gradient * gap.weight(),
+                loss.curvature * gap.weight(),
                 [
                     -loss.inverse_width,
                     loss.inverse_width * -u,
@@ -341,8 +341,8 @@ impl<'a> Likelihood<'a> {
                 normalisers += std::mem::replace(&mut product, 1.0f64).ln();
             }
         }
-        for gap in feature.gaps.iter().filter(|gap| gap.single() < 0.99) {
-            normalisers -= (1.0 - gap.single()) * (priors.samples[gap.sample].rate * (odds - 1.0)).ln_1p();
+        for gap in feature.gaps.iter().filter(|gap| gap.weight() < 0.99) {
+            normalisers -= (1.0 - gap.weight()) * (priors.samples[gap.sample].rate * (odds - 1.0)).ln_1p();
         }
         let integrated =
             libm::lgamma(lost + 1.0) + libm::lgamma(seen + 2.0) - libm::lgamma(lost + seen + 3.0) + 2f64.ln();
@@ -387,7 +387,7 @@ impl<'a> Likelihood<'a> {
             sums.cells += 1.0;
         }
         for gap in &feature.gaps {
-            let (sample, single) = (gap.sample, gap.single());
+            let (sample, single) = (gap.sample, gap.weight());
             let (sums, forecast, rate) =
                 (&mut samples[sample], feature.forecasts[sample], priors.samples[sample].rate);
             let margin = limit + self.limit_shift(sample) - level - slope * (forecast.mean - self.centre);

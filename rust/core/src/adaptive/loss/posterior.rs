@@ -169,7 +169,7 @@ impl Likelihood<'_> {
                     .min(widest * widest),
                 below,
                 pseudo_value: prior_mean + shift / narrowed,
-                pseudo_precision: gap.single() * narrowed / (1.0 - narrowed) * noise / prior_variance + 1e-12,
+                pseudo_precision: gap.weight() * narrowed / (1.0 - narrowed) * noise / prior_variance + 1e-12,
                 ..*gap
             };
             // Where the loss was not the cell's own, it says nothing about the value that the cell would have had.

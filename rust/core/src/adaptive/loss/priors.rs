@@ -171,7 +171,7 @@ impl Priors {
                 .gaps
                 .iter()
                 .filter(|gap| feature.forecasts[gap.sample].mean > high)
-                .map(|gap| gap.single())
+                .map(|gap| gap.weight())
                 .sum::<f64>();
             expected += forecasts.iter().filter(|&&mean| mean > high).count() as f64 * feature.single_gaps()
                 / feature.values.len() as f64;
