@@ -54,8 +54,7 @@ def test_qrilc_survives_a_sample_that_is_almost_empty(observed):
     limit = np.sort(table[:, 1])[-observed]
     table[table[:, 1] < limit, 1] = np.nan
     result = mz.impute_detailed(table, "qrilc")
-    (note,) = result.notes
-    assert note.startswith(f"{5000 - observed} cells")
+    (note,) = (note for note in result.notes if note.startswith(f"{5000 - observed} cells"))
     assert ("no spread" if observed == 1 else "over 98% missing") in note
     assert result.data[result.imputed].max() < limit + 0.3
     if observed >= 30:

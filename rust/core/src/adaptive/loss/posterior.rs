@@ -1,6 +1,6 @@
 //! What a value is likely to have been, given that it was lost.
 //!
-//! The noise is a mixture of a normal core and a wider, lower tail, because real features gain far down. Each part
+//! The noise is a mixture of a normal core and a wider, lower tail, because real features reach far down. Each part
 //! gives the moments of a normal distribution that is cut off softly, mixed with the uncut one for random loss.
 
 use rand::RngExt as _;
