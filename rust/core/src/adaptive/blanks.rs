@@ -61,7 +61,7 @@ pub fn fill_apart(
         draws: vec![vec![]; options.draws],
         ..inner
     };
-    found.unlabelled.iter_mut().for_each(|block| block.samples = pick(&cols, &block.samples));
+    found.blocks.unlabelled.iter_mut().for_each(|block| block.samples = pick(&cols, &block.samples));
     let mut inner_draws: Vec<_> = inner.draws.into_iter().map(Vec::into_iter).collect();
     for (row, given) in table.iter_rows().enumerate() {
         run.check()?;

@@ -48,19 +48,36 @@ pub struct Fill {
 pub struct Causes<'a> {
     model: &'a Model,
     absence: Absence,
-    /// Of each feature; empty without batches.
+    /// The labelled batches, and the blocks that were found. They may cross, as sites cross plexes.
+    partitions: [Partition; 2],
+}
+
+struct Partition {
+    blocks: Vec<Vec<usize>>,
+    /// Of each feature; empty with under two blocks.
     adjustments: Vec<Adjustment>,
-    batch_of: Vec<Option<usize>>,
-    batches: usize,
+    block_of: Vec<Option<usize>>,
 }
 
 impl<'a> Causes<'a> {
     pub fn new(model: &'a Model) -> Self {
         let offsets = model.forecaster.offsets();
-        let mut batches = model.forecaster.effects[1].clone();
-        if batches.is_empty() {
-            batches = model.blocks.unlabelled.iter().map(|block| block.samples.clone()).collect();
+        let labelled = &model.forecaster.effects[1];
+        let mut found: Vec<_> = model.blocks.unlabelled.iter().map(|block| block.samples.clone()).collect();
+        if !found.is_empty() {
+            let taken = block_of(&found, offsets.len());
+            let apart = |batch: &&Vec<usize>| batch.iter().all(|&sample| taken[sample].is_none());
+            found.extend(labelled.iter().filter(apart).cloned());
         }
+        let partition = |blocks: Vec<Vec<usize>>| Partition {
+            adjustments: if blocks.len() < 2 {
+                vec![]
+            } else {
+                adjust_unmeasured(&model.features, &blocks, offsets)
+            },
+            block_of: block_of(&blocks, offsets.len()),
+            blocks,
+        };
         let (mut soft, mut gaps) = (0.0, 1.0);
         for feature in &model.features {
             soft += feature.single_gaps() * feature.mechanisms.dot(very_soft());
@@ -74,20 +91,24 @@ impl<'a> Causes<'a> {
                 subsample.flat_map(Feature::observations).map(|(_, value)| value).collect(),
                 gradual,
             ),
-            adjustments: if batches.len() < 2 {
-                vec![]
-            } else {
-                adjust_unmeasured(&model.features, &batches, offsets)
-            },
-            batch_of: block_of(&batches, offsets.len()),
-            batches: batches.len(),
+            partitions: [labelled.clone(), found].map(partition),
         }
+    }
+
+    /// Which of the partitions holds the block that a gap went with, if it went with one.
+    fn partition(&self, feature: &Feature, gap: &Gap) -> usize {
+        let [labelled, found] = &self.partitions;
+        let is_lost = |batch: usize| labelled.blocks[batch].iter().all(|&sample| !feature.seen[sample]);
+        usize::from(
+            found.block_of[gap.sample].is_some() && !labelled.block_of[gap.sample].is_some_and(is_lost),
+        )
     }
 
     /// The mean and the variance if the feature is present, and the part of that variance that a batch shares.
     fn if_present(&self, index: usize, gap: &Gap) -> (f64, f64, f64) {
         let feature = &self.model.features[index];
-        let adjustment = self.adjustments.get(index).copied().unwrap_or_default();
+        let adjustment =
+            self.partitions[self.partition(feature, gap)].adjustments.get(index).copied().unwrap_or_default();
         let unmeasured = gap.unmeasured_if_present();
         let weight = unmeasured * adjustment.weight;
         let variance = (1.0 - weight) * gap.variance
@@ -126,7 +147,9 @@ impl<'a> Causes<'a> {
         for draw in draws.chunks_exact_mut(feature.gaps.len()) {
             // One number decides the cause of all gaps, so that the cells of a block share theirs.
             let cause: f64 = rng.random();
-            let effects: Vec<f64> = (0..=self.batches).map(|_| rng.sample(StandardNormal)).collect();
+            let effects = self.partitions.each_ref().map(|partition| {
+                (0..=partition.blocks.len()).map(|_| rng.sample(StandardNormal)).collect::<Vec<f64>>()
+            });
             for (value, gap) in draw.iter_mut().zip(&feature.gaps).filter(|(_, gap)| cause >= gap.single()) {
                 let noise: f64 = rng.sample(StandardNormal);
                 *value = if 1.0 - cause <= f64::from(gap.absent) {
@@ -134,7 +157,9 @@ impl<'a> Causes<'a> {
                     mean + sd * noise
                 } else {
                     let (mean, variance, shared) = self.if_present(index, gap);
-                    let effect = effects[self.batch_of[gap.sample].unwrap_or(self.batches)];
+                    let partition = self.partition(feature, gap);
+                    let effect = effects[partition]
+                        [self.partitions[partition].block_of[gap.sample].map_or(0, |block| block + 1)];
                     mean + shared.sqrt() * effect + (variance - shared).sqrt() * noise
                 };
             }

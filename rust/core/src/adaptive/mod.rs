@@ -79,7 +79,7 @@ fn fill(table: View, options: &AdaptiveOptions, design: &Design, run: &Run) -> R
         return Ok(Findings::without_model(table, options.draws));
     }
     let model = Model::fit(table, units, options, design, Scope::WithGaps, run)?;
-    Findings::of(model, table, &design::sets(design.parents), options.draws, run)
+    Findings::of(model, table, options.draws, run)
 }
 
 /// Refuses what cannot be done.

@@ -18,6 +18,8 @@ pub struct Model {
     pub forecaster: Forecaster,
     pub priors: Priors,
     pub blocks: Blocks,
+    /// The sets of siblings.
+    pub families: Vec<Vec<usize>>,
 }
 
 /// Which features a round updates, besides those that the priors are learnt from.
@@ -52,8 +54,9 @@ impl Model {
             }
         };
         let mut features: Vec<Feature> = table.par_rows().enumerate().map(feature).collect();
-        let [groups, batches] = [options.groups, design.batches].map(design::blocks);
-        let blocks = blocks::explain(&mut features, &groups, &batches, run)?;
+        let [groups, mut batches] = [options.groups, design.batches].map(design::blocks);
+        let families = design::sets(design.parents);
+        let blocks = blocks::explain(&mut features, &groups, &mut batches, &families, run)?;
         let mut priors = Priors::initial(&features);
         let mut forecaster = Forecaster::new(groups, batches);
 
@@ -90,6 +93,6 @@ impl Model {
             loss::learn_priors(&mut priors, &mut features, &run)?;
             loss::update_gaps(&priors, &mut features, &run.part(0.8, 1.0))?;
         }
-        Ok(Self { units, features, forecaster, priors, blocks })
+        Ok(Self { units, features, forecaster, priors, blocks, families })
     }
 }

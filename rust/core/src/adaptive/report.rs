@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::blocks::Unlabelled;
+use super::blocks::Blocks;
 use super::feature::Feature;
 use super::fills::{Causes, Fill};
 use super::loss::mechanisms::{FLOOR, SAMPLE_FLOORS, mask};
@@ -30,7 +30,7 @@ pub struct Findings {
     pub limit: f64,
     pub feature_limits: Vec<f64>,
     pub sample_rates: Vec<f64>,
-    pub unlabelled: Vec<Unlabelled>,
+    pub blocks: Blocks,
     pub relative: bool,
     /// The groups and the batches that got no effect.
     pub left_out: [usize; 2],
@@ -55,7 +55,7 @@ impl Findings {
             limit: f64::NAN,
             feature_limits: vec![f64::NAN; table.rows()],
             sample_rates: vec![f64::NAN; table.cols()],
-            unlabelled: vec![],
+            blocks: Blocks::default(),
             relative: false,
             left_out: [0; 2],
             gaps_of_constants: 0,
@@ -79,8 +79,8 @@ impl Findings {
         found
     }
 
-    pub fn of(model: Model, table: View, families: &[Vec<usize>], draws: usize, run: &Run) -> Result<Self> {
-        let Model { features, units, priors, .. } = &model;
+    pub fn of(model: Model, table: View, draws: usize, run: &Run) -> Result<Self> {
+        let Model { features, units, priors, families, .. } = &model;
         let (causes, mut found) = (Causes::new(&model), Self::empty(table, draws));
         let fills_of =
             |index: usize| features[index].gaps.iter().map(|gap| causes.fill(index, gap)).collect();
@@ -136,12 +136,12 @@ impl Findings {
                 draw.extend(values.map(|&value| units.original(value)));
             }
         }
-        Ok(Self { unlabelled: model.blocks.unlabelled, ..found })
+        Ok(Self { blocks: model.blocks, ..found })
     }
 
     pub fn into_imputed(self) -> Imputed {
         let mut blocks = Matrix::filled(self.sample_rates.len(), 3, f64::NAN);
-        for (number, block) in self.unlabelled.iter().enumerate() {
+        for (number, block) in self.blocks.unlabelled.iter().enumerate() {
             for &sample in &block.samples {
                 blocks.row_mut(sample).copy_from_slice(&[number as f64, block.losses, block.absent]);
             }
@@ -164,6 +164,11 @@ impl Findings {
                     "cell",
                     "took the only value of the feature, because no feature varies",
                 )
+                .noting(
+                    self.blocks.joined,
+                    "sample",
+                    "without a batch joined the batch that lacks the same features",
+                )
                 .noting(self.gaps_in_blanks, "gap", "in blanks got a value below the detection limit")
                 .noting(
                     self.only_in_blanks,
@@ -172,6 +177,13 @@ impl Findings {
                 );
         if self.left_out[1] > 0 {
             imputed.notes.push(format!("{} of the batches {no_effect}", self.left_out[1]));
+        }
+        if self.blocks.lost_like_batches > 0 {
+            imputed.warnings.push(format!(
+                "{} features are missing from whole groups, and were taken for absent and filled low. These \
+                 groups lose features as plexes do: if each was a plex or plate of its own, pass batches too",
+                self.blocks.lost_like_batches
+            ));
         }
         if self.relative {
             imputed.notes.push(

@@ -89,12 +89,21 @@ pub const LEAST_CORRELATION: f64 = 0.3;
 pub const ALL_OR_NOTHING: [f64; 2] = [0.55, 0.75];
 /// An unlabelled block with fewer whole losses may be chance.
 pub const LEAST_LOSSES: f64 = 4.0;
+/// A sample without a batch joins one if it lacks this share of what the batch lost, and that is this share of what
+/// it lacks. Channels of a plex reach 1 in the first, and single gaps lower the second.
+pub const SHARED_LOSSES: [f64; 2] = [0.95, 0.3];
+/// The log Bayes factor that one sibling can give for the absence of its parent: one may be misassigned.
+pub const MOST_SIBLING_EVIDENCE: f64 = 4.0;
+/// The chance that a peptide of an absent protein has a value, because it is shared or wrongly matched.
+pub const SEEN_THOUGH_ABSENT: f64 = 0.1;
 /// Plexes of one study differ in their losses by up to this factor; controls and baits by more.
 pub const ONE_SIDED_RATIO: f64 = 3.0;
 /// Sets of replicates are mostly smaller than this, and plexes larger.
 pub const AMBIGUOUS_BLOCK_SIZE: f64 = 5.0;
 /// From this probability on, a block's cause is taken as known, and no longer doubted in a warning.
 pub const SURE: f64 = 0.9;
+/// Below `SURE`, neither cause counts for more than this, so that a 90% interval holds both.
+pub const MOST_IF_UNSURE: f64 = 0.7;
 /// Where the lowest features have more single gaps than this, the table has a detection limit.
 pub const PATCHY_SHARE: f64 = 0.04;
 /// The variance between batches at a feature's level counts as so many of its own batches.

@@ -3,6 +3,7 @@
 use crate::adaptive::design::block_of;
 use crate::adaptive::feature::{Bands, Feature};
 use crate::adaptive::tuning;
+use crate::stats::quantile;
 
 /// From 0 to 1: how far each block's losses are all or nothing among the abundant features, which no limit explains.
 pub fn credibility(features: &[Feature], blocks: &[Vec<usize>]) -> Vec<f64> {
@@ -35,16 +36,21 @@ pub fn probabilities_of_absence(
     features: &[Feature],
     blocks: &[Vec<usize>],
     losses: &[f64],
-    groups_known: bool,
-    batches_known: bool,
+    groups: &[Vec<usize>],
+    batches: &[Vec<usize>],
 ) -> Vec<f64> {
     let samples = features[0].values.len();
-    // The losses of the block of the sample at the lower quartile; a sample outside all blocks has none.
-    let block_of = block_of(blocks, samples);
+    // The whole losses of the sample at the lower quartile. A block without a batch label may be one more batch,
+    // so it is compared with the labelled ones too.
+    let [block_of, group_of, batch_of] = [blocks, groups, batches].map(|sets| block_of(sets, samples));
     let mut of_samples: Vec<f64> =
         block_of.iter().map(|block| block.map_or(0.0, |block| losses[block])).collect();
-    of_samples.sort_by(f64::total_cmp);
-    let usual = of_samples[samples / 4];
+    let mut with_batches = of_samples.clone();
+    for gap in features.iter().flat_map(|feature| &feature.gaps) {
+        with_batches[gap.sample] += f64::from(gap.unmeasured);
+    }
+    let [usual, usual_with_batches] =
+        [&mut of_samples, &mut with_batches].map(|losses| quantile(losses, 0.25));
 
     let bands = Bands::<10>::of(features);
     let (mut gaps, mut cells) = (0.0, 1.0);
@@ -58,13 +64,24 @@ pub fn probabilities_of_absence(
     }
     // Each sign is a term of the log odds, bounded so that only strongly one-sided losses decide on their own.
     let limit = (((gaps + 0.5) / cells / tuning::PATCHY_SHARE).ln() * 1.2).clamp(-3.0, 1.0);
-    let labels = 1.5 * (f64::from(u8::from(batches_known)) - f64::from(u8::from(groups_known)));
     let probability = |(block, losses): (&Vec<usize>, &f64)| {
+        let labelled = |set_of: &[Option<usize>]| {
+            block.iter().filter(|&&sample| set_of[sample].is_some()).count() as f64 / block.len() as f64
+        };
+        // Samples that have one kind of label and still lose features together do so for the other reason.
+        let labels = 1.5 * (labelled(&batch_of) - labelled(&group_of));
+        let usual = if labelled(&batch_of) < 0.5 { usual_with_batches } else { usual };
+        // Where the others lose features too, this may just be the shallowest plex.
+        let most = if usual < tuning::LEAST_LOSSES { 3.0 } else { 0.5 };
         let one_sided =
-            2.0 * ((losses + 1.0) / (usual + 1.0) / tuning::ONE_SIDED_RATIO).ln().clamp(-0.7, 3.0);
+            2.0 * ((losses + 1.0) / (usual + 1.0) / tuning::ONE_SIDED_RATIO).ln().clamp(-0.7, most);
         let small = (-2.0 * (block.len() as f64 / tuning::AMBIGUOUS_BLOCK_SIZE).ln()).clamp(-1.5, 1.0);
         let absent = 1.0 / (1.0 + (-(one_sided + small + limit + labels)).exp());
-        ((absent - 0.5) / (2.0 * tuning::SURE - 1.0) + 0.5).clamp(0.0, 1.0)
+        match absent {
+            _ if absent >= tuning::SURE => 1.0,
+            _ if absent <= 1.0 - tuning::SURE => 0.0,
+            _ => absent.clamp(1.0 - tuning::MOST_IF_UNSURE, tuning::MOST_IF_UNSURE),
+        }
     };
     blocks.iter().zip(losses).map(probability).collect()
 }

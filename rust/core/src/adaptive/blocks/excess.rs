@@ -2,32 +2,46 @@
 //!
 //! Single cells are lost with log odds `propensity + block effect + sample effect`. A feature belongs to a latent
 //! class, which fixes its propensity and the sd of its block effects; each band of levels has its own shares of the
-//! classes. On top of that, a block is lost as a whole with probability `rate[block] * trend[band]`. This
+//! classes. On top of that, a block is lost as a whole with probability `rate[block] * trend[band]`. The
+//! *specific* classes, such as the preys of one bait among many, lose whole blocks at a rate of their own instead. This
 //! zero-inflated mixture is fitted by EM, on the pattern of gaps alone.
 
 use std::collections::HashMap;
 
 use rayon::prelude::*;
 
+use super::depth::sample_effects;
 use crate::adaptive::feature::{Bands, Feature};
 use crate::adaptive::tuning;
 use crate::{Result, Run};
 
 /// In log odds, from features that lose nothing to those that lose nearly all.
 const PROPENSITIES: [f64; 11] = [-12.0, -8.0, -5.5, -4.0, -3.0, -2.1, -1.3, -0.5, 0.4, 1.4, 2.8];
-const CLASSES: usize = 3 * PROPENSITIES.len();
+const ORDINARY: usize = 3 * PROPENSITIES.len();
+/// The specific classes come last. They have the lowest propensities and no block effects.
+const CLASSES: usize = ORDINARY + 7;
 const BANDS: usize = 6;
-const RASCH_STEPS: usize = 10;
 const EM_STEPS: usize = 40;
 
 type PerClass = [f64; CLASSES];
 
-/// The losses of whole blocks in one table.
-pub struct Excess {
-    /// For each feature, the blocks that it lost, and the probability that each was lost as a whole.
-    pub losses: Vec<Vec<(usize, f64)>>,
-    /// For each feature, the rate of such losses among the most abundant features over that at its level.
-    pub trend_ratios: Vec<f64>,
+/// The propensity of a class, and the sd of its block effects.
+fn parameters(class: usize) -> (f64, f64) {
+    match class.checked_sub(ORDINARY) {
+        None => (PROPENSITIES[class / 3], tuning::BLOCK_EFFECT_SDS[class % 3]),
+        Some(specific) => (PROPENSITIES[specific], 0.0),
+    }
+}
+
+/// A block in which a feature has no value.
+#[derive(Clone, Copy)]
+pub struct Loss {
+    pub block: usize,
+    /// The probability that it was lost as a whole, before and after the feature's gaps are seen.
+    pub prior: f64,
+    pub whole: f64,
+    /// The rate of such losses among the most abundant features over that at the feature's level.
+    pub trend_ratio: f64,
 }
 
 /// The log-likelihood under each class of so many gaps among so many cells of a block, up to a constant.
@@ -47,12 +61,12 @@ fn node(index: usize) -> f64 {
 
 impl<'a> Counts<'a> {
     fn new(blocks: &'a [Vec<usize>], effects: &'a [f64]) -> Self {
-        let sds = tuning::BLOCK_EFFECT_SDS;
         let of_block = |block: &Vec<usize>| {
             let odds: Vec<f64> = block.iter().map(|&sample| effects[sample].exp()).collect();
             std::array::from_fn(|class| {
+                let (propensity, sd) = parameters(class);
                 std::array::from_fn(|index| {
-                    let logit = PROPENSITIES[class / 3] + sds[class % 3] * node(index);
+                    let logit = propensity + sd * node(index);
                     let scale = logit.exp();
                     let chunk =
                         |odds: &[f64]| odds.iter().map(|odds| 1.0 + scale * odds).product::<f64>().ln();
@@ -94,6 +108,8 @@ struct Likelihood {
     rest: PerClass,
     /// The other blocks, with the probability that their cells were lost one by one.
     lost: Vec<(usize, PerClass)>,
+    /// The rate of whole losses if the feature is specific.
+    own_rate: f64,
 }
 
 impl Pattern {
@@ -119,7 +135,12 @@ impl Pattern {
             }
         }
         let largest = rest.into_iter().fold(f64::NEG_INFINITY, f64::max);
-        Likelihood { band: self.band, rest: rest.map(|log| (log - largest).exp()), lost }
+        let (mut rest, blocks) = (rest.map(|log| (log - largest).exp()), self.counts.len() as f64);
+        // The root of the number of blocks is about what the free rate costs.
+        let own_rate = lost.len() as f64 / blocks;
+        let kept = (1.0 - own_rate).powf(blocks - lost.len() as f64) / blocks.sqrt();
+        rest[ORDINARY..].iter_mut().for_each(|rest| *rest *= if lost.len() >= 2 { kept } else { 0.0 });
+        Likelihood { band: self.band, rest, lost, own_rate }
     }
 }
 
@@ -144,6 +165,8 @@ struct Mixture {
     shares: [PerClass; BANDS],
     rates: Vec<f64>,
     trend: [f64; BANDS],
+    /// The probability that an ordinary feature loses no block as a whole.
+    none_lost: [f64; BANDS],
 }
 
 impl Mixture {
@@ -151,29 +174,51 @@ impl Mixture {
         (self.rates[block] * self.trend[band]).clamp(1e-9, 0.98)
     }
 
-    /// The probability of each class. `each` gets every lost block with the probability that it was lost as a whole.
-    fn posterior(&self, feature: &Likelihood, mut each: impl FnMut(usize, f64)) -> PerClass {
+    /// The probability of each class. `each` gets every lost block, with the probabilities that it was lost as a
+    /// whole by an ordinary feature and by a specific one.
+    fn posterior(&self, feature: &Likelihood, mut each: impl FnMut(usize, f64, f64)) -> PerClass {
         let mut classes: PerClass =
             std::array::from_fn(|class| self.shares[feature.band][class] * feature.rest[class]);
+        classes[..ORDINARY].iter_mut().for_each(|class| *class *= self.none_lost[feature.band]);
         let normalise = |classes: &mut PerClass| {
             let scale = classes.iter().sum::<f64>().recip();
             classes.iter_mut().for_each(|class| *class *= scale);
         };
+        // A lost block's likelihood is `whole + by_cells * chance`. `none_lost` holds the ordinary `1 - rate`.
+        let terms = |block: usize| {
+            let (rate, own) = (self.rate(block, feature.band), feature.own_rate);
+            [(0..ORDINARY, rate / (1.0 - rate), 1.0), (ORDINARY..CLASSES, own, 1.0 - own)]
+        };
         for (block, chance) in &feature.lost {
-            let rate = self.rate(*block, feature.band);
-            classes.iter_mut().zip(chance).for_each(|(class, chance)| *class *= rate + (1.0 - rate) * chance);
+            for (range, whole, by_cells) in terms(*block) {
+                range.for_each(|class| classes[class] *= whole + by_cells * chance[class]);
+            }
             normalise(&mut classes);
         }
         normalise(&mut classes);
         for (block, chance) in &feature.lost {
-            let rate = self.rate(*block, feature.band);
-            let whole = classes
-                .iter()
-                .zip(chance)
-                .map(|(class, chance)| class * rate / (rate + (1.0 - rate) * chance));
-            each(*block, whole.sum());
+            let [ordinary, specific] = terms(*block).map(|(range, whole, by_cells)| {
+                range.map(|class| classes[class] * whole / (whole + by_cells * chance[class])).sum()
+            });
+            each(*block, ordinary, specific);
         }
         classes
+    }
+
+    fn losses(&self, feature: &Likelihood) -> Vec<Loss> {
+        let specific_shares = self.shares.map(|shares| shares[ORDINARY..].iter().sum());
+        let ratios = [self.trend, specific_shares].map(|rates| match feature.band {
+            band if band >= BANDS - 2 => 1.0,
+            band => 0.5 * (rates[BANDS - 2] + rates[BANDS - 1]) / rates[band],
+        });
+        let mut losses = vec![];
+        self.posterior(feature, |block, ordinary, specific| {
+            let whole = ordinary + specific;
+            let trend_ratio =
+                (ordinary * ratios[0].min(1.0) + specific * ratios[1].min(1.0)) / whole.max(1e-300);
+            losses.push(Loss { block, prior: self.rate(block, feature.band), whole, trend_ratio });
+        });
+        losses
     }
 
     /// One step of EM. `exposed` counts the features of each block and band.
@@ -181,7 +226,7 @@ impl Mixture {
         let (mut classes, mut uncertain) = ([[0.0; CLASSES]; BANDS], vec![0.0; self.rates.len()]);
         let (mut by_block, mut by_band) = (vec![0.0; self.rates.len()], [0.0; BANDS]);
         for feature in features {
-            let posterior = self.posterior(feature, |block, whole| {
+            let posterior = self.posterior(feature, |block, whole, _| {
                 by_block[block] += whole;
                 uncertain[block] += whole * (1.0 - whole);
                 by_band[feature.band] += whole;
@@ -205,127 +250,73 @@ impl Mixture {
                 self.rates.iter().zip(exposed).map(|(rate, exposed)| rate * exposed[band]).sum();
             self.trend[band] =
                 (by_band[band] + tuning::TREND_PRIOR_LOSSES) / (expected + tuning::TREND_PRIOR_LOSSES);
+            let kept = (0..self.rates.len()).map(|block| 1.0 - self.rate(block, band));
+            self.none_lost[band] = kept.product::<f64>().max(1e-200);
         }
     }
 }
 
-/// Most features have no block effects.
+/// Most features have no block effects, and few are specific.
 fn first_share(class: usize) -> f64 {
-    [0.8, 0.15, 0.05][class % 3] / PROPENSITIES.len() as f64
+    (if class < ORDINARY { [0.8, 0.15, 0.05][class % 3] } else { 0.05 }) / PROPENSITIES.len() as f64
 }
 
-/// The log odds by which each sample loses more single cells than the others: a Rasch model, fitted to the blocks
-/// that have a value, and conditional on that.
-fn sample_effects(features: &[&Feature], blocks: &[Vec<usize>], tested: usize) -> Vec<f64> {
-    let samples = features[0].values.len();
-    let (mut odds, mut own) = (vec![1.0; samples], vec![0.3; features.len()]);
-    let (mut exposed, mut chances) = (vec![true; samples], vec![0.0; samples]);
-    for _ in 0..RASCH_STEPS {
-        // The cells, the gaps and the expected gaps of each sample.
-        let mut sums = vec![[0.0; 3]; samples];
-        for (feature, own) in features.iter().zip(&mut own).filter(|(feature, _)| !feature.gaps.is_empty()) {
-            exposed.fill(true);
-            feature.gaps.iter().for_each(|gap| exposed[gap.sample] = gap.single() >= 0.5);
-            chances
-                .iter_mut()
-                .zip(&odds)
-                .for_each(|(chance, odds)| *chance = *own * odds / (1.0 + *own * odds));
-            let mut total = [0.0; 3];
-            for (block, members) in blocks.iter().enumerate() {
-                let cells = || members.iter().copied().filter(|&sample| exposed[sample]);
-                if block < tested && !cells().any(|sample| feature.seen[sample]) {
-                    continue;
-                }
-                let all = if block < tested { cells().map(|sample| chances[sample]).product() } else { 0.0 };
-                let scale = 1.0 / f64::max(1.0 - all, 1e-9);
-                for sample in cells() {
-                    let terms =
-                        [1.0, f64::from(u8::from(!feature.seen[sample])), (chances[sample] - all) * scale];
-                    for (index, term) in terms.into_iter().enumerate() {
-                        sums[sample][index] += term;
-                        total[index] += term;
-                    }
-                }
-            }
-            *own = (*own * odds_ratio(total, 0.01)).clamp(1e-6, 5.0);
-        }
-        odds.iter_mut()
-            .zip(sums)
-            .for_each(|(odds, sums)| *odds = (*odds * odds_ratio(sums, 3.0)).clamp(1e-3, 1e3));
+/// The lost blocks of each feature. `prior_losses` is how many whole losses the table is believed to have before
+/// its gaps are seen.
+pub fn losses(
+    features: &[Feature],
+    blocks: &[Vec<usize>],
+    prior_losses: f64,
+    run: &Run,
+) -> Result<Vec<Vec<Loss>>> {
+    let (samples, tested) = (features[0].values.len(), blocks.len());
+    // The samples outside all blocks tell a feature's propensity, as one more block that is never lost whole.
+    let mut block_of = vec![tested; samples];
+    for (block, members) in blocks.iter().enumerate() {
+        members.iter().for_each(|&sample| block_of[sample] = block);
     }
-    let mean = odds.iter().map(|odds| odds.ln()).sum::<f64>() / samples as f64;
-    odds.iter().map(|odds| odds.ln() - mean).collect()
-}
+    let mut blocks = blocks.to_vec();
+    blocks.push((0..samples).filter(|&sample| block_of[sample] == tested).collect());
+    blocks.retain(|block| !block.is_empty());
 
-/// Of the gaps over the expected gaps, with `prior` imaginary cells on each side.
-fn odds_ratio([cells, gaps, expected]: [f64; 3], prior: f64) -> f64 {
-    (gaps + prior) / (cells - gaps + prior) * (cells - expected + prior) / (expected + prior)
-}
-
-impl Excess {
-    /// `prior_losses` is how many whole losses the table is believed to have before its gaps are seen.
-    pub fn of(features: &[Feature], blocks: &[Vec<usize>], prior_losses: f64, run: &Run) -> Result<Self> {
-        let (samples, tested) = (features[0].values.len(), blocks.len());
-        // The samples outside all blocks tell a feature's propensity, as one more block that is never lost whole.
-        let mut block_of = vec![tested; samples];
-        for (block, members) in blocks.iter().enumerate() {
-            members.iter().for_each(|&sample| block_of[sample] = block);
+    let bands = Bands::<BANDS>::of(features);
+    let pattern = |feature: &Feature| Pattern::new(feature, bands.of_feature(feature), &blocks, &block_of);
+    let wanted = (60_000 / blocks.len()).clamp(200, 4000).min((500_000 / samples).max(500));
+    let subsample: Vec<&Feature> = features.iter().step_by(features.len().div_ceil(wanted)).collect();
+    let patterns: Vec<Pattern> = subsample.par_iter().map(|feature| pattern(feature)).collect();
+    let mut exposed = vec![[0.0; BANDS]; tested];
+    for pattern in &patterns {
+        for count in pattern.counts.iter().filter(|count| count.0 < tested) {
+            exposed[count.0][pattern.band] += 1.0;
         }
-        let mut blocks = blocks.to_vec();
-        blocks.push((0..samples).filter(|&sample| block_of[sample] == tested).collect());
-        blocks.retain(|block| !block.is_empty());
-
-        let bands = Bands::<BANDS>::of(features);
-        let pattern =
-            |feature: &Feature| Pattern::new(feature, bands.of_feature(feature), &blocks, &block_of);
-        let wanted = (60_000 / blocks.len()).clamp(200, 4000).min((500_000 / samples).max(500));
-        let subsample: Vec<&Feature> = features.iter().step_by(features.len().div_ceil(wanted)).collect();
-        let patterns: Vec<Pattern> = subsample.par_iter().map(|feature| pattern(feature)).collect();
-        let mut exposed = vec![[0.0; BANDS]; tested];
-        for pattern in &patterns {
-            for count in pattern.counts.iter().filter(|count| count.0 < tested) {
-                exposed[count.0][pattern.band] += 1.0;
-            }
-        }
-        let mut mixture = Mixture {
-            shares: [std::array::from_fn(first_share); BANDS],
-            rates: vec![0.01; tested],
-            trend: [1.0; BANDS],
-        };
-        let effects = sample_effects(&subsample, &blocks, tested);
-        let counts = Counts::new(&blocks, &effects);
-        let table = tabulate(patterns.iter(), &counts);
-        let likelihoods: Vec<_> =
-            patterns.par_iter().map(|pattern| pattern.likelihood(tested, &table)).collect();
-        for _ in 0..EM_STEPS {
-            run.check()?;
-            mixture.update(&likelihoods, &exposed, prior_losses);
-        }
-
-        let losses_of = |pattern: &Pattern, table: &Table| {
-            let mut losses = vec![];
-            mixture.posterior(&pattern.likelihood(tested, table), |block, whole| losses.push((block, whole)));
-            losses
-        };
-        let mut losses = Vec::with_capacity(features.len());
-        for features in features.chunks(4096) {
-            run.check()?;
-            let with_loss = |feature| {
-                Some(pattern(feature))
-                    .filter(|pattern| pattern.counts.iter().any(|count| is_lost(count, tested)))
-            };
-            let patterns: Vec<_> = features.par_iter().map(with_loss).collect();
-            let table = tabulate(patterns.iter().flatten(), &counts);
-            losses.par_extend(patterns.par_iter().map(|pattern| match pattern {
-                Some(pattern) => losses_of(pattern, &table),
-                None => vec![],
-            }));
-        }
-        let top = 0.5 * (mixture.trend[BANDS - 2] + mixture.trend[BANDS - 1]);
-        let share = |feature| match bands.of_feature(feature) {
-            band if band >= BANDS - 2 => 1.0,
-            band => top / mixture.trend[band],
-        };
-        Ok(Self { losses, trend_ratios: features.iter().map(share).collect() })
     }
+    let mut mixture = Mixture {
+        shares: [std::array::from_fn(first_share); BANDS],
+        rates: vec![0.01; tested],
+        trend: [1.0; BANDS],
+        none_lost: [1.0; BANDS],
+    };
+    let effects = sample_effects(&subsample, &blocks, tested);
+    let counts = Counts::new(&blocks, &effects);
+    let table = tabulate(patterns.iter(), &counts);
+    let likelihoods: Vec<_> = patterns.par_iter().map(|pattern| pattern.likelihood(tested, &table)).collect();
+    for _ in 0..EM_STEPS {
+        run.check()?;
+        mixture.update(&likelihoods, &exposed, prior_losses);
+    }
+
+    let mut losses = Vec::with_capacity(features.len());
+    for features in features.chunks(4096) {
+        run.check()?;
+        let with_loss = |feature| {
+            Some(pattern(feature)).filter(|pattern| pattern.counts.iter().any(|count| is_lost(count, tested)))
+        };
+        let patterns: Vec<_> = features.par_iter().map(with_loss).collect();
+        let table = tabulate(patterns.iter().flatten(), &counts);
+        losses.par_extend(patterns.par_iter().map(|pattern| match pattern {
+            Some(pattern) => mixture.losses(&pattern.likelihood(tested, &table)),
+            None => vec![],
+        }));
+    }
+    Ok(losses)
 }

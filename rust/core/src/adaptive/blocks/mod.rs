@@ -6,12 +6,15 @@
 
 mod batch_means;
 mod cause;
+mod depth;
 mod discovery;
 mod excess;
+mod families;
+mod membership;
 
 pub use self::batch_means::{Adjustment, adjust_unmeasured};
 use self::cause::{credibility, probabilities_of_absence};
-use self::excess::Excess;
+use self::excess::Loss;
 use super::design::block_of;
 use super::feature::Feature;
 use crate::adaptive::tuning;
@@ -32,6 +35,10 @@ pub struct Blocks {
     pub unlabelled: Vec<Unlabelled>,
     /// From 0 to 1: how far absences are all or nothing, rather than the low end of smaller changes.
     pub clear_absence: f64,
+    /// The samples without a batch that were put into one.
+    pub joined: usize,
+    /// The features that groups lost in the way of plexes.
+    pub lost_like_batches: usize,
 }
 
 /// Sets each gap's probabilities of being unmeasured and of being absent. Batches come first, since a group may
@@ -39,22 +46,27 @@ pub struct Blocks {
 pub fn explain(
     features: &mut [Feature],
     groups: &[Vec<usize>],
-    batches: &[Vec<usize>],
+    batches: &mut [Vec<usize>],
+    families: &[Vec<usize>],
     run: &Run,
 ) -> Result<Blocks> {
-    let mut blocks = Blocks::default();
+    let mut blocks = Blocks { joined: membership::complete(batches, features), ..Blocks::default() };
     if !batches.is_empty() {
-        let excess = Excess::of(features, batches, tuning::PRIOR_BATCH_LOSSES, run)?;
-        mark(features, batches, &excess, &vec![1.0; batches.len()], |_| 0.0);
+        let losses = excess::losses(features, batches, tuning::PRIOR_BATCH_LOSSES, run)?;
+        mark(features, batches, &losses, &vec![1.0; batches.len()], |_| 0.0);
         share_with_groups(features, groups, batches);
     }
     explain_unlabelled(features, groups, batches, &mut blocks, run)?;
     if !groups.is_empty() {
-        let excess =
-            Excess::of(features, groups, tuning::PRIOR_GROUP_LOSSES / groups.len().max(2) as f64, run)?;
+        let prior = tuning::PRIOR_GROUP_LOSSES / groups.len().max(2) as f64;
+        let mut losses = excess::losses(features, groups, prior, run)?;
+        families::pool(&mut losses, families);
         let credibility = credibility(features, groups);
+        if batches.is_empty() {
+            blocks.lost_like_batches = lost_like_batches(features, groups, &losses, &credibility);
+        }
         blocks.clear_absence = credibility.iter().copied().fold(blocks.clear_absence, f64::max);
-        mark(features, groups, &excess, &credibility, |_| 1.0);
+        mark(features, groups, &losses, &credibility, |_| 1.0);
     }
     Ok(blocks)
 }
@@ -76,25 +88,45 @@ fn explain_unlabelled(
     if weights.iter().all(|&weight| weight == 0.0) {
         return Ok(());
     }
-    let mut excess = Excess::of(features, &found, tuning::PRIOR_UNLABELLED_LOSSES, run)?;
-    let mut losses = vec![0.0; found.len()];
-    excess.losses.iter().flatten().for_each(|&(block, whole)| losses[block] += whole);
-    let absent = probabilities_of_absence(features, &found, &losses, !groups.is_empty(), !batches.is_empty());
+    let mut losses = excess::losses(features, &found, tuning::PRIOR_UNLABELLED_LOSSES, run)?;
+    let totals = totals(&losses, found.len());
+    let absent = probabilities_of_absence(features, &found, &totals, groups, batches);
     for (block, samples) in found.iter().enumerate() {
-        if losses[block] * weights[block] < tuning::LEAST_LOSSES {
+        if totals[block] * weights[block] < tuning::LEAST_LOSSES {
             weights[block] = 0.0;
         } else {
             blocks.clear_absence = blocks.clear_absence.max(weights[block]);
             blocks.unlabelled.push(Unlabelled {
                 samples: samples.clone(),
-                losses: losses[block] * weights[block],
+                losses: totals[block] * weights[block],
                 absent: absent[block],
             });
         }
     }
-    excess.losses.iter_mut().flatten().for_each(|(block, whole)| *whole *= weights[*block]);
-    mark(features, &found, &excess, &weights, |block| absent[block]);
+    losses.iter_mut().flatten().for_each(|loss| loss.whole *= weights[loss.block]);
+    mark(features, &found, &losses, &weights, |block| absent[block]);
     Ok(())
+}
+
+/// The expected number of features that each block lost as a whole.
+fn totals(losses: &[Vec<Loss>], blocks: usize) -> Vec<f64> {
+    let mut totals = vec![0.0; blocks];
+    losses.iter().flatten().for_each(|loss| totals[loss.block] += loss.whole);
+    totals
+}
+
+/// The number of features lost from groups that would surely be taken for batches without their label.
+fn lost_like_batches(
+    features: &[Feature],
+    groups: &[Vec<usize>],
+    losses: &[Vec<Loss>],
+    credibility: &[f64],
+) -> usize {
+    let totals = totals(losses, groups.len());
+    let absent = probabilities_of_absence(features, groups, &totals, &[], &[]);
+    let is_batch =
+        |group: usize| absent[group] == 0.0 && totals[group] * credibility[group] >= tuning::LEAST_LOSSES;
+    losses.iter().filter(|losses| losses.iter().any(|loss| is_batch(loss.block) && loss.whole > 0.5)).count()
 }
 
 /// Whether most samples of `block` lie in labelled sets that it mostly holds.
@@ -110,13 +142,12 @@ fn is_made_of(block: &[usize], sets: &[Vec<usize>], samples: usize) -> bool {
 fn mark(
     features: &mut [Feature],
     blocks: &[Vec<usize>],
-    excess: &Excess,
+    losses: &[Vec<Loss>],
     credibility: &[f64],
     absent: impl Fn(usize) -> f64,
 ) {
-    for ((feature, losses), trend_ratio) in features.iter_mut().zip(&excess.losses).zip(&excess.trend_ratios)
-    {
-        for &(block, whole) in losses {
+    for (feature, losses) in features.iter_mut().zip(losses) {
+        for &Loss { block, whole, trend_ratio, .. } in losses {
             let regardless_of_level = (trend_ratio * (1.0 + credibility[block])).min(1.0).powi(2);
             for &sample in &blocks[block] {
                 let place = feature.gaps.partition_point(|gap| gap.sample < sample);
