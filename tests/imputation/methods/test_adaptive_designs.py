@@ -178,6 +178,83 @@ def test_siblings_lend_as_far_as_they_agree(agreeing, most, samples):
     assert coverage(together, truth) > 0.85
 
 
+def many_baits(baits, replicates, preys, random, seed=0):
+    rng, groups = np.random.default_rng(seed), np.repeat(np.arange(baits + 1), replicates)
+    truth = rng.normal(25, 2.2, (1000, 1)) + rng.normal(0, 0.35, (1000, len(groups)))
+    bait = np.zeros(1000, int)
+    bait[: baits * preys] = np.repeat(np.arange(baits) + 1, preys)
+    absent = (bait[:, None] > 0) & (bait[:, None] != groups)
+    strong = absent & (truth.mean(axis=1, keepdims=True) > 24.5)
+    gaps = absent | (truth + rng.normal(0, 0.5, truth.shape) < 21.5) | (rng.random(truth.shape) < random)
+    return *holed(truth, gaps, strong)[1:], groups
+
+
+@pytest.mark.parametrize(("baits", "replicates", "preys", "random"), [(4, 3, 20, 0), (6, 3, 10, 0.05), (10, 3, 8, 0.02)])
+def test_the_preys_of_one_bait_are_absent_from_all_others(baits, replicates, preys, random):
+    table, strong, groups = many_baits(baits, replicates, preys, random)
+    assert np.mean(fit(table, groups=groups).data[strong] < 23) > 0.9
+
+
+def test_siblings_that_vanish_from_a_group_together_are_absent():
+    rng, parents = np.random.default_rng(0), np.arange(1000) // 5
+    truth = rng.normal(24, 2, (1000, 1)) + rng.normal(0, 0.3, (1000, 6))
+    truth[:5] = 26 + rng.normal(0, 0.3, (5, 6))
+    gaps = (truth + rng.normal(0, 0.5, truth.shape) < 21) | (rng.random(truth.shape) < 0.1)
+    gaps[:5] = np.arange(6) < 3
+    _, table, parents = holed(truth, gaps, parents)
+    assert fit(table, groups=list("aaabbb"), parents=parents).data[:5, :3].max() < 22.5
+
+
+def test_a_channel_without_a_label_joins_its_plex():
+    truth, table, plex = plexes(4, 8, single=0.02)
+    result = fit(table, batches=[None] * 4 + plex[4:].tolist())
+    assert abs((result.data - truth)[:, :4][result.imputed[:, :4]].mean()) < 0.2
+    assert any(note.startswith("4 samples without a batch joined") for note in result.notes)
+
+
+def test_a_failed_sample_without_a_label_joins_no_plex():
+    _, table, plex = plexes(4, 8)
+    failed = np.where(np.arange(len(table)) % 20 == 0, 22.0, np.nan)
+    result = fit(np.c_[table, failed], batches=[*plex, None])
+    assert not any("joined" in note for note in result.notes)
+
+
+def test_unlabelled_sites_that_cross_the_labelled_plexes_keep_honest_intervals():
+    rng, plex, site = np.random.default_rng(0), np.arange(36) % 3, np.arange(36) // 12
+    truth = rng.normal(22, 2, (800, 1)) + rng.normal(0, 0.25, (800, 36))
+    truth += rng.normal(0, 0.4, (800, 3))[:, plex] + rng.normal(0, 0.4, (800, 3))[:, site]
+    truth, table = holed(truth, (rng.random((800, 3)) < 0.12)[:, plex] | (rng.random((800, 3)) < 0.12)[:, site])
+    result = fit(table, batches=plex)
+    assert abs(errors(result, truth).mean()) < 0.2
+    assert coverage(result, truth) > 0.82
+
+
+def test_plexes_that_are_passed_as_groups_get_a_warning():
+    _, table, plex = plexes(4, 8)
+    with pytest.warns(mz.ImputationWarning, match="missing from whole groups.*pass batches"):
+        fit(table, groups=plex)
+
+
+def sites(shared, seed=0):
+    """Siblings that agree, of which some drop below the limit in one group on their own."""
+    rng, parents, groups = np.random.default_rng(seed), np.arange(2000) // 5, np.arange(8) // 4
+    truth = rng.normal(24, 2, (2000, 1)) + rng.normal(0, shared, (400, 8))[parents] + rng.normal(0, 0.2, (2000, 8))
+    drops = rng.random(2000) < 0.08
+    truth[drops, :4] -= rng.uniform(2, 6, (drops.sum(), 1))
+    gaps = (truth + rng.normal(0, 0.3, truth.shape) < 21) | (rng.random(truth.shape) < 0.03)
+    return *holed(truth, gaps, parents, drops), groups
+
+
+@pytest.mark.parametrize("shared", [0.3, 0.6])
+def test_siblings_do_not_lift_a_site_that_dropped_below_the_limit_on_its_own(shared):
+    truth, table, parents, drops, groups = sites(shared)
+    alone, together = fit(table, groups=groups), fit(table, groups=groups, parents=parents)
+    dropped = drops & np.isnan(table[:, :4]).all(axis=1)
+    assert np.mean((together.data - alone.data)[dropped, :4]) < 0.4
+    others = alone.imputed & ~drops[:, None]
+    assert rms((together.data - truth)[others]) < 0.9 * rms((alone.data - truth)[others])
+
+
 @pytest.mark.parametrize("kind", ["z-scores", "ratios", "percent of the mean"])
 @pytest.mark.parametrize("samples", [6, 10, 30])
 def test_random_gaps_among_relative_values_are_not_filled_low(kind, samples):
