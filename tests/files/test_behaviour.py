@@ -115,6 +115,26 @@ def test_a_doubtful_column_gets_a_warning_that_names_it():
     assert mz.read(text, columns=NAMES).sample_ids == NAMES
 
 
+@pytest.mark.parametrize("place", [0, 3, 6])
+@pytest.mark.parametrize("noise", [0.3, 2])
+def test_an_annotation_on_the_samples_scale_gets_a_warning_wherever_it_stands(place, noise):
+    rng = np.random.default_rng(2)
+    values = np.exp(rng.normal(13, 1.5, (300, 1)) + rng.normal(0, noise, (300, 6))).round(1)
+    header = ["id", *NAMES[:place], "zork", *NAMES[place:]]
+    mixed = np.insert(values, place, rng.permutation(values[:, 0]), axis=1)
+    with pytest.warns(mz.ImputationWarning, match="unlike the others: 'zork';"):
+        mz.read(as_text([header, *([f"F{index}", *row] for index, row in enumerate(mixed))]))
+    clean = as_text([["id", *NAMES], *([f"F{index}", *row] for index, row in enumerate(values))])
+    assert mz.read(clean).sample_ids == NAMES
+
+
+def test_a_complete_column_among_ratios_with_gaps_gets_a_warning():
+    rng = np.random.default_rng(2)
+    ratios = np.where(rng.random((COUNT, 6)) < 0.35, np.nan, rng.normal(0, 1, (COUNT, 6)))
+    with pytest.warns(mz.ImputationWarning, match="unlike the others: 'zork';"):
+        mz.read(text_of(samples(values=ratios) | {"zork": rng.normal(0, 1, COUNT)}))
+
+
 def blocks(first, second, other):
     """Both interleaved and one after the other."""
     pairs = [

@@ -101,8 +101,7 @@ def read(
         layout = origin.layout
         if all(np.isnan(row).all() for row in numbers.values):
             raise DataError(f"the columns {listed(layout.column_ids, 3)} hold no number")
-    doubts = [f"{doubt}; columns=PATTERN settles it" for doubt in layout.doubts]
-    notes = [*layout.notes, *doubts, *numbers.notes]
+    notes = [*layout.notes, *layout.doubts, *numbers.notes]
     if len(layout.quantities) > 1 and layout.quantity is not None:
         others = listed([other for other in layout.quantities if other != layout.quantity], 12)
         notes.insert(0, f"took {layout.quantity!r}; quantity=NAME takes one of {others}")
@@ -133,7 +132,7 @@ def read(
     wanted = Wanted(groups, group_column, batches, blanks)
     table = with_sample_labels(table, origin, wanted, lambda sheet: _sheet_grid(sheet, limits))
     table = with_parents(table, origin, parents)
-    for doubt in doubts:
+    for doubt in layout.doubts:
         warn(f"{name}: {doubt}")
     return table
 

@@ -86,6 +86,8 @@ def _recognise_grid(
         long, document = long and long._replace(document=document), None
     else:
         assert layout is not None
+        if layout.gap_code is not None:
+            grid = replace(grid, missing=(*grid.missing, layout.gap_code))
         without_other_rows(grid, layout)
         _check_formulas(grid, layout, notes)
         check_row_lengths(grid, layout)

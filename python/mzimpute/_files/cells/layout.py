@@ -47,8 +47,9 @@ class Layout:
         group: The label of the samples that gives their groups.
         batch, blank, parent: The labels and the annotation that give these, where their names alone would not tell.
         flags: The rows marked as decoys, contaminants and the like.
-        doubts: Choices of columns that may well be wrong. Each becomes a note and a warning.
+        doubts: Choices that may well be wrong. Each becomes a note and a warning.
         zeros_are_gaps: Whether the format is known to write 0 for a gap.
+        gap_code: Another number that it writes for one.
     """
 
     format: str
@@ -71,6 +72,7 @@ class Layout:
     quantities: tuple[str, ...] = ()
     flags: dict[str, Mask] = field(default_factory=dict)
     zeros_are_gaps: bool = False
+    gap_code: str | None = None
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -78,6 +80,9 @@ class Layout:
     def other_columns(self) -> list[int]:
         taken = set(self.columns)
         return [column for column in range(len(self.header)) if column not in taken]
+
+    def doubt(self, what: str, remedy: str = "columns=PATTERN") -> None:
+        self.doubts.append(f"{what}; {remedy} settles it")
 
     def set_aside(self, columns: Iterable[int], what: str) -> None:
         aside = set(columns).intersection(self.columns)

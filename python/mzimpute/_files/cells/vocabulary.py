@@ -8,7 +8,7 @@ MISSING = (
     *("", "na", "n/a", "n.a.", "n.a", "n. a.", "nan", "-nan", "null", "none", "nil", "missing", "\\n", "n. def."),
     *("#n/a", "#na", "#nv", "#n/d", "#num!", "#div/0!", "#value!", "#null!", "-inf", "-infinity", "-∞"),
     *("nd", "n.d.", "n.d", "n. d.", "n/d", "not detected", "nf", "n/f", "not found", "no peak", "nq", "n.q."),
-    *("filtered", "lod", "loq", "lloq", "bdl", "bld", "blq", "bql", "blod", "bloq", "blloq"),
+    *("filtered", "no data", "lod", "loq", "lloq", "bdl", "bld", "blq", "bql", "blod", "bloq", "blloq"),
     *("-", "--", "---", "\u2013", "\u2014", ".", "?"),
 )
 BELOW_LIMIT = r"^(?:[<≤]=?\s*(?:[\d.,]|l?lo[dq]|[mi]?dl|[lr]l|na>|min|limit)|below\b)"
@@ -83,6 +83,16 @@ SUMMARY_ROW = (
 SPECIAL_RUN = (
     r"\w*(blanks?|blanc|blk|blnk|qcs?)|pool(ed)?|mix|bridge|wash|solvent|buffer|water|h o|me ?oh|acn|pbs|media|medium"
     r"|empty|failed|mock|ig ?g|beads|input|ctrl|control|nist"
+)
+# Words that most samples' names have in some studies, and most features' in none.
+SAMPLE_WORD = (
+    r"samples?|patients?|subjects?|donors?|mouse|rat|qc|blank|ctrl|control|case|healthy|(un)?treated|wt|ko|rep(licate)?"
+)
+# Accessions, peptides, lipids, peaks by mass and time, chemical names and numbered features. P00012 may be a patient.
+LIKE_A_FEATURE = re.compile(
+    r"^(?:(?:sp|tr)\||(?:[OQ]\d|P(?!00)\d)[A-Z\d]{3}\d(?![^\W_])|A0A\w{7}|ENS[A-Z]*[GPT]\d{6}|HMDB\d|CHEBI:|M\d+T\d+"
+    r"|[AC-IK-NP-TVWY]{6,}[KR]$|\d+\.\d+[_/@]\d+\.\d|(?i:feature|metabolite|protein|gene|compound|peak|var)[ _.]?\d+$)"
+    r"|[A-Za-z][ (][a-zOP-]{0,2}\d\d?:\d(?!\d*:)|(?:ic acid|[a-z]{3}(?<!basel)(?<!sal)ine|[a-z]{3}(?<!replic)ate)$"
 )
 # What R and pandas put into a header's empty cells.
 PLACEHOLDER = re.compile(r"|X(\.\d+)?|Unnamed: \d+\w*|\.\.\.\d+")

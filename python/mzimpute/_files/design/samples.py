@@ -20,6 +20,8 @@ from mzimpute._files.table import Table
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0", "x", "+"), ("false", "f", "no", "n", "0", "0.0", "-")
 # Sample types that hold no material without saying "blank". As a group, each may be a treatment.
 _EMPTY_TYPES = r"zero( sample)?|buffer|solvent|empty|blk"
+# Buffer, in Olink's spelling. Elsewhere a negative control often holds material.
+_OLINK_BUFFER = "NEGATIVE_CONTROL"
 _USUAL_TYPES = rf"{_EMPTY_TYPES}|(study )?samples?|unknown|analyte|(pool(ed)? ?)?(qc)?|standard|std|cal(ibrator)?"
 # Columns of a sheet that tell how a sample was run, and are never taken for groups unasked.
 _TECHNICAL = (
@@ -248,7 +250,7 @@ def _blanks_in(column: _Column, asked: bool = False) -> list[bool] | None:
         flags = [name.lower() in _YES for name in names]
     else:
         is_type = asked or column.fits(known.SAMPLE_TYPE)
-        flags = [says_blank(name) or (is_type and is_named(name, _EMPTY_TYPES)) for name in names]
+        flags = [says_blank(n) or (is_type and (n == _OLINK_BUFFER or is_named(n, _EMPTY_TYPES))) for n in names]
     return flags if any(flags) else None
 
 

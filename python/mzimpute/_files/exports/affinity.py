@@ -3,14 +3,19 @@
 from mzimpute._base.errors import DataError
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
+from mzimpute._files.cells.vocabulary import is_named
 from mzimpute._files.exports.declaration import Header, Long, Wide
 
 # An ADAT file describes its analytes in fewer rows than this.
 _MOST_LABEL_ROWS = 300
+_INTERNAL_CONTROL = r"(inc|det|ext|amp) ctrl( \d)?"
+_OLINK_QUANTITIES = ("NPX", "PCNormalizedNPX", "IPCNormalizedNPX", "Quantified_value", "Quantified")
 
 
 def _assays(grid: Grid, layout: Layout) -> None:
-    """Only assays have an Olink id. Plates, warnings and the deviations of controls follow them."""
+    """Only assays and internal controls have an Olink id. Plates, warnings and the controls' deviations follow them."""
+    controls = (column for column in layout.columns if is_named(layout.header[column], _INTERNAL_CONTROL))
+    layout.set_aside(controls, "internal controls")
     ids = next((cells for name, cells in layout.label_rows.items() if name.lower().replace(" ", "") == "olinkid"), None)
     if ids is not None and any(ids[column] for column in layout.columns):
         layout.set_aside((column for column in layout.columns if not ids[column]), "quality control")
@@ -40,7 +45,7 @@ WIDE = (
         after="Assay",
         annotations="Plate ID|QC Warning",
         labels="Uniprot( ID)?|Olink ?ID|Unit|Gene ID",
-        ends="LOD|Missing Data freq.*|Normalization|.* LOD|[LU]LOQ",
+        ends="(Plate|Max|.* )?LOD|Missing Data freq.*|Normalization|[LU]LOQ|Assay warning|Lowest quantifiable level",
         zeros_are_gaps=False,
         amend=_assays,
     ),
@@ -51,8 +56,10 @@ LONG = (
     Long(
         "olink",
         ("SampleID",),
-        dict.fromkeys(("NPX", "Quantified_value"), ("OlinkID",)),
-        ("Assay", "UniProt", "Panel"),
+        dict.fromkeys(_OLINK_QUANTITIES, ("OlinkID", "OID")),
+        ("Assay", "UniProt", "Panel", "AssayType"),
+        flags=(("control assay", "AssayType", "(ext|inc|amp|det)_ctrl"),),
+        repeated_on="PlateID",
         labels=("PlateID", "SampleType"),
         zeros_are_gaps=False,
     ),

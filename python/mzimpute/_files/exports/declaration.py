@@ -41,6 +41,7 @@ class Wide:
         group: The label that gives the groups.
         flags: For each kind of flagged row, its column and the cells that flag it.
         zeros_are_gaps: Whether the software writes 0 for a gap.
+        gap_code: A number that stands for a gap.
         exponents: Whether numbers may be written as 1e-7.
         place: Sets the rows, columns and labels, for a file that says itself where they are.
         amend: Settles what a declaration cannot say, once the columns are chosen.
@@ -62,6 +63,7 @@ class Wide:
     group: str | None = None
     flags: tuple[tuple[str, str, str], ...] = ()
     zeros_are_gaps: bool = True
+    gap_code: str | None = None
     exponents: bool = True
     place: Callable[[Grid, Layout], None] | None = None
     amend: Callable[[Grid, Layout], None] | None = None
@@ -82,6 +84,7 @@ class Long:
         marks: Further columns that it must have.
         feature_parts: Columns that join a feature's name if they tell features apart.
         sample_parts: Columns that join a sample's name.
+        repeated_on: A column that joins the names of the samples that were measured under several of its labels.
         decoy: A column that marks single rows as decoys.
         blocks: Finds the rows of a report that comes in titled blocks, and gives a grid with their titles as a column.
         stays_long: Whether it is written back as it came, and not as a matrix.
@@ -97,6 +100,7 @@ class Long:
     marks: tuple[str, ...] = ()
     feature_parts: tuple[str, ...] = ()
     sample_parts: tuple[str, ...] = ()
+    repeated_on: str | None = None
     decoy: str | None = None
     zeros_are_gaps: bool = True
     blocks: Callable[[Grid], tuple[Grid, Layout] | None] | None = None

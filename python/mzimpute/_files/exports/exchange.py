@@ -11,6 +11,9 @@ from mzimpute._files.cells.origin import Edit
 from mzimpute._files.cells.vocabulary import GROUP, is_named
 from mzimpute._files.exports.declaration import Cells, Header, Wide
 
+# What the tools of the Connectivity Map write for "not known".
+_GCT_NULL = "-666"
+
 
 def _factors(grid: Grid, layout: Layout) -> None:
     """Without a row of factors in the table, the list of samples above it has them."""
@@ -48,7 +51,8 @@ def _gct_table(grid: Grid, layout: Layout) -> None:
             f"row 2 announces {rows:,} rows and {samples:,} samples, which is not what follows: the GCT file is cut "
             "short or was edited. Correct the row, or pass format='plain'"
         )
-    layout.label_rows = {cells[0]: cells for cells in map(grid.row, range(3, 3 + labels))}
+    for cells in map(grid.row, range(3, 3 + labels)):
+        layout.label_rows[cells[0]] = ["" if cell == _GCT_NULL else cell for cell in cells]
     layout.group = next((name for name in layout.label_rows if is_named(name, GROUP)), None)
 
 
@@ -83,4 +87,8 @@ WIDE = (
     ),
 )
 # Its annotations may be those of any software.
-GCT = (Wide("gct", _gct_header, (".*",), zeros_are_gaps=False, place=_gct_table, refresh=_gct_row_count),)
+GCT = (
+    Wide(
+        "gct", _gct_header, (".*",), zeros_are_gaps=False, gap_code=_GCT_NULL, place=_gct_table, refresh=_gct_row_count
+    ),
+)

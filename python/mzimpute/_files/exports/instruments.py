@@ -1,7 +1,9 @@
 """The quantification software of instrument makers: Agilent's MassHunter and Waters' TargetLynx."""
 
 import re
+from collections import Counter
 from dataclasses import replace
+from itertools import accumulate, compress
 
 import numpy as np
 import polars as pl
@@ -9,6 +11,7 @@ import polars as pl
 from mzimpute._base.errors import DataError
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
+from mzimpute._files.cells.vocabulary import PLACEHOLDER
 from mzimpute._files.exports.declaration import Header, Long, Wide
 from mzimpute._files.roles.label_rows import spanned
 
@@ -18,15 +21,33 @@ _BLOCK_TITLE = r"^(?:Compound \d+|Sample Name):\s*(.*?)\s*(?:Sample ID:.*)?$"
 
 
 def _titled_header(grid: Grid, corner: str) -> Header | None:
-    """MassHunter has a title over each compound's or sample's columns. The first, `corner`, is over the rows' own."""
+    """MassHunter has a title over each compound's or sample's columns. One, `corner`, is over the rows' own."""
     for row, (titles, names) in enumerate(zip(grid.head[:5], grid.head[1:], strict=False), 1):
-        first = next(filter(None, titles), "")
-        if first.lower() == corner.lower() and not {name.lower() for name in names}.isdisjoint(
-            map(str.lower, _RESULTS)
-        ):
-            pairs = zip(spanned(titles), names, strict=True)
-            return row, [name if title == first or not name else f"{title} {name}".strip() for title, name in pairs]
+        at = next((at for at, title in enumerate(titles) if title.lower() == corner.lower()), None)
+        results = [at for at, name in enumerate(names) if name.lower() in map(str.lower, _RESULTS)]
+        if at is None or not results or (at and all(titles)):
+            continue
+        for step in (1, -1) if at > results[-1] else (1,):  # the columns may have been reversed
+            if header := _under_titles(titles[::step], names[::step], corner):
+                return row, header[::step]
+        raise DataError(
+            f"the MassHunter titles in row {row} do not fit the results below them: put the columns back in their "
+            "order, or pass format='plain' and columns=PATTERN"
+        )
     return None
+
+
+def _under_titles(titles: list[str], names: list[str], corner: str) -> list[str] | None:
+    """Each result's name after its title, if the titles fit. The rows' own columns keep theirs, wherever they stand."""
+    counts = Counter(names)
+    is_result = [name.lower() in map(str.lower, _RESULTS) for name in names]
+    spans = ["" if title.lower() == corner.lower() else title for title in spanned(titles, [])]
+    blocks = accumulate(not PLACEHOLDER.fullmatch(title) for title in titles)
+    results = list(compress(zip(blocks, spans, names, strict=True), is_result))
+    if len(set(results)) < len(results) or any(counts[name] > 1 and not title for _, title, name in results):
+        return None
+    named = zip(spans, names, is_result, strict=True)
+    return [f"{title} {name}".strip() if own or (name and counts[name] > 1) else name for title, name, own in named]
 
 
 def _standards(grid: Grid, layout: Layout) -> None:

@@ -43,6 +43,7 @@ def known_report(grid: Grid, request: Request) -> Report | None:
         keys = [*format.samples, *(key for keys in format.quantities.values() for key in keys)]
         names = [*format.quantities, *format.annotations, *format.labels, *format.marks, *format.feature_parts]
         names += [*format.sample_parts, format.group or "", format.decoy or "", *(n for k in keys for n in _parts(k))]
+        names.append(format.repeated_on or "")
         declared = {_letters(name): name for name in names if name}
         for row, cells in enumerate(grid.head[:20]):
             header = [cell if cell[:1].isdigit() else declared.get(_letters(cell), cell) for cell in cells[:1000]]
@@ -122,7 +123,10 @@ def pivot(
             long.notes.append(f"decoy rows under the name of a target, left out: {int(shadows.sum()):,}")
             rows, is_decoy = rows[~shadows], is_decoy[~shadows]
     features, feature_ids, feature_rows = _numbered(_joined(grid, rows, feature_columns))
-    samples, sample_ids, sample_rows = _numbered(_joined(grid, rows, sample_columns))
+    names = _joined(grid, rows, sample_columns)
+    if format.repeated_on in header:
+        names = _told_apart(names, features, grid.column(header.index(format.repeated_on), rows))
+    samples, sample_ids, sample_rows = _numbered(names)
     limits.check_cells(len(feature_ids), len(sample_ids))
 
     cells = read_numbers(grid, rows, long.columns, header, request.decimal)
@@ -192,6 +196,15 @@ def pivot(
     long = replace(long, rows=rows, header=file.row(long.header_row or 0))
     kept = LongTable(file, long, features, samples, feature_columns, sample_columns, format.blocks is None)
     return wide, layout, numbers, kept
+
+
+def _told_apart(samples: pl.Series, features: Indices, plates: pl.Series) -> pl.Series:
+    """A control has one name on every plate. A sample whose panels lie on different plates stays one."""
+    frame = pl.DataFrame({"sample": samples, "feature": features, "plate": plates})
+    is_repeated = (pl.col("plate") != pl.col("plate").first().over("sample", "feature")).any().over("sample")
+    return frame.select(
+        pl.when(is_repeated).then(pl.format("{} {}", "sample", "plate")).otherwise("sample")
+    ).to_series()
 
 
 def _numbered(names: pl.Series) -> tuple[Indices, list[str], Indices]:

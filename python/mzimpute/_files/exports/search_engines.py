@@ -5,6 +5,7 @@ import re
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.exports.declaration import Header, Long, Wide, prefixed
+from mzimpute._files.roles.order import doubt_order
 
 _PEAKS_MARKS = (r"X?\W?10LgP|Sample Profile \W?Ratio\W?", "(Protein )?Accessions?|Peptide")
 _PEAKS_IDS = (("Peptide", "z"), "Peptide", "Accession")
@@ -14,6 +15,9 @@ _PEPTIDES = ("PeptideModifiedSequence", "PeptideSequence", "FullPeptideName")
 def _group_averages(grid: Grid, layout: Layout) -> None:
     """PEAKS names the averages of groups as it does samples, and puts them between the two profiles."""
     profiles = [at for at, name in enumerate(layout.header) if re.match(r"(?i)(Sample|Group).Profile", name)]
+    if profiles:
+        ids = [at for at, name in enumerate(layout.header) if name.lower() in ("peptide", "accession")]
+        doubt_order(layout, ids[:1])
     if profiles and (len(profiles) > 1 or layout.columns[0] < profiles[0]):
         layout.set_aside(range(profiles[0], [*profiles, grid.width][1]), "averages of groups")
 
@@ -64,6 +68,7 @@ WIDE = (
         _alphapept_header,
         (".*",),
         {"LFQ": "(?P<id>.+)_LFQ", "Intensity": "(?!.*_LFQ$)(?P<id>.+)"},
+        flags=prefixed("|Unnamed: 0|X"),
     ),
 )
 

@@ -1,12 +1,15 @@
 """Feature finders of untargeted metabolomics: MZmine, MS-DIAL, XCMS, El-MAVEN, OpenMS and notame."""
 
+from itertools import count
+
 import numpy as np
 
 from mzimpute._files.cells.grid import Grid
 from mzimpute._files.cells.layout import Layout
 from mzimpute._files.cells.numbers import rough_numbers
-from mzimpute._files.cells.vocabulary import run_name
+from mzimpute._files.cells.vocabulary import is_named, run_name
 from mzimpute._files.exports.declaration import Wide
+from mzimpute._files.roles.order import doubt_order
 
 
 def _class_statistics(grid: Grid, layout: Layout) -> None:
@@ -42,10 +45,16 @@ def _maps(grid: Grid, layout: Layout) -> None:
 
 def _sample_ids(grid: Grid, layout: Layout) -> None:
     """In notame's layout the header is merely the last of the rows that describe the samples."""
-    cells = layout.label_rows.get("Sample_ID", layout.header)
-    layout.column_ids = [cells[column] or layout.header[column] for column in layout.columns]
+    above = grid.head[: layout.header_row]
+    corners = [at for cells in above for at, cell in enumerate(cells) if is_named(cell, "injection order")]
+    doubt_order(layout, corners[:1])
+    cells = next((own for name, own in layout.label_rows.items() if is_named(name, "sample id")), layout.header)
+    numbers = count(1)  # notame lets all pools be called "QC", and numbers them
+    names = (cells[column] or layout.header[column] for column in layout.columns)
+    layout.column_ids = [f"QC_{next(numbers)}" if name == "QC" else name for name in names]
 
 
+_MASS_AND_TIME = ("Mass|(Average )?m.?z|Molecular ?Weight", "RT|Retention ?time.*|Average Rt.*")
 _CONSENSUS = ("row ID", ("mz_cf", "rt_cf")), {"intensity": r"intensity_(?P<id>\d+)"}
 
 WIDE = (
@@ -94,9 +103,9 @@ WIDE = (
     Wide("openms", ("#?rt_cf", "mz_cf"), *_CONSENSUS),
     Wide(
         "notame",
-        ("Mass|(Average )?m.?z", "RT|Retention time|Average Rt.*"),
-        ("Feature_ID", ("Mass|(Average )?m.?z", "RT|Retention time|Average Rt.*")),
-        above="Injection_order",
+        _MASS_AND_TIME,
+        ("Feature ID", _MASS_AND_TIME),
+        above="Injection order",
         group="Group",
         amend=_sample_ids,
     ),

@@ -17,7 +17,8 @@ from mzimpute._files.exports.declaration import Wide
 from mzimpute._files.exports.formats import GROUP_AVERAGES, NOT_TABLES, TITLES, WIDE
 from mzimpute._files.roles.blocks import one_quantity
 from mzimpute._files.roles.columns import annotations_note, numeric_columns
-from mzimpute._files.roles.label_rows import perseus_rows
+from mzimpute._files.roles.label_rows import is_perseus_row, perseus_rows
+from mzimpute._files.roles.order import doubt_order, doubt_strays
 from mzimpute._files.roles.sample_metadata import metadata_columns
 from mzimpute._files.roles.samples import computed_among, sample_columns
 
@@ -128,15 +129,19 @@ def _layout(grid: Grid, found: _Found, request: Request) -> Layout:
             "to read the file another way, pass format='plain' too"
         )
     layout = Layout(format.name, header, found.header_row, np.empty(0, np.intp), [], format.features)
-    layout.zeros_are_gaps = format.zeros_are_gaps
+    layout.zeros_are_gaps, layout.gap_code = format.zeros_are_gaps, format.gap_code
     labels = [] if format.place else _find_rows(grid, layout, format)
     if format.place:
         format.place(grid, layout)
     _name_rows(grid, layout, format)
     if request.columns is not None:
         layout.columns = [column for column in chosen_columns(header, request.columns) if column != layout.id_column]
+    elif found.matches:
+        layout.columns = list(found.matches)
     elif not format.place:
-        layout.columns = list(found.matches) or _left_over(grid, layout, format, labels, request.quantity)
+        start = _start(header, format, labels)
+        layout.columns = _left_over(grid, layout, format, start, labels, request.quantity)
+        _check_places(grid, layout, format, start, labels)
     layout.columns = [column for column in layout.columns if column not in grid.index]
     matches = found.matches if found.matches.keys() >= set(layout.columns) else {}
     layout.column_ids = [matches[column]["id"] if matches else header[column] for column in layout.columns]
@@ -183,10 +188,7 @@ def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
         if stop < 0:
             raise DataError("the file is cut short: its table of data has no end mark")
     if format.ends:
-        ends = grid.column(0).str.contains(f"(?i){_compiled(format.ends).pattern}").arg_true()
-        stop = next((row for row in ends if row > start + 1), stop)
-        if stop < grid.height:
-            layout.notes.append(f"the table ends at row {stop + 1} ({grid.row(stop)[0]!r:.70}): the rest is left alone")
+        stop = _end(grid, layout, format, format.ends, start)
     above = [] if format.section else [grid.row(row) for row in range(max(header_row - 120, 0), header_row)]
     labels = [cells for cells in above if not cells[0].startswith(("!", "^"))]  # ADAT's own header
     # Label rows of a table of samples are empty where a sample has its own metadata.
@@ -196,10 +198,22 @@ def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
         if not _compiled(format.labels).fullmatch("".join(cells[:lead])):
             break
         labels, start = [*labels, cells], start + 1
-    while start < stop and grid.row(start)[0].startswith("#!{"):  # Perseus adds rows of column types
+    while start < stop and is_perseus_row(grid.row(start)):  # Perseus adds rows of column types
         start += 1
     layout.rows = body_rows(grid, start, stop, layout.header, layout.notes)
     return labels
+
+
+def _end(grid: Grid, layout: Layout, format: Wide, ending: str, start: int) -> int:
+    """The row that ends the table. Its mark is in the first column, or in the one that was first until it was moved."""
+    moved = [] if callable(format.marks) else list(_matching(layout.header, format.marks[0]))[:1]
+    for column in dict.fromkeys((0, *moved)):
+        cells = grid.column(column)
+        ends = cells.str.contains(f"(?i){_compiled(ending).pattern}").arg_true()
+        if (stop := next((int(row) for row in ends if row > start + 1), None)) is not None:
+            layout.notes.append(f"the table ends at row {stop + 1} ({cells[stop]!r:.70}): the rest is left alone")
+            return stop
+    return grid.height
 
 
 def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
@@ -216,22 +230,44 @@ def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
     layout.row_ids = [name or f"row {row + 1}" for name, row in zip(ids, layout.rows.tolist(), strict=True)]
 
 
-def _left_over(grid: Grid, layout: Layout, format: Wide, labels: list[list[str]], quantity: str | None) -> list[int]:
-    """The numeric columns that the format does not account for."""
-    header = layout.header
-    start = max(_matching(header, format.after or "(?!)"), default=-1) + 1
-    # Label rows have their name in the last column before the intensities.
+def _corner(labels: list[list[str]]) -> int:
+    """Label rows have their name in the last column before the intensities."""
     corners = [next(i for i, cell in enumerate(cells) if cell) for cells in labels if sum(map(bool, cells)) > 2]
-    corner = max(corners, key=corners.count, default=0)
+    return max(corners, key=corners.count, default=0)
+
+
+def _start(header: list[str], format: Wide, labels: list[list[str]]) -> int:
+    """The first column that may hold intensities."""
+    start, corner = max(_matching(header, format.after or "(?!)"), default=-1) + 1, _corner(labels)
     # If that column was removed, they start with the first sample's label.
     is_nameless = any(cells[corner].isdigit() or cells[corner] in filter(None, cells[corner + 1 :]) for cells in labels)
-    start = max(start, corner + bool(corner and not is_nameless))
+    return max(start, corner + bool(corner and not is_nameless))
+
+
+def _check_places(grid: Grid, layout: Layout, format: Wide, start: int, labels: list[list[str]]) -> None:
+    """Where places tell the intensities, columns that were moved must not pass in silence."""
+    header, labels = layout.header, [cells for cells in labels if sum(map(bool, cells)) > 2]
+    if not (start or labels):
+        return
+    marks = [] if callable(format.marks) else [at for mark in format.marks for at in _matching(header, mark)]
+    doubt_order(layout, [layout.id_column, *marks * (format.features == "columns")])
+    accounted = "|".join(filter(None, (format.annotations, format.after)))
+    known = {layout.id_column, *marks, _corner(labels) or None, *_matching(header, accounted)}
+    if before := [column for column in range(start) if column not in known and header[column]]:
+        doubt_strays(grid, layout, numeric_columns(grid, header, layout.rows, before), labels)
+
+
+def _left_over(
+    grid: Grid, layout: Layout, format: Wide, start: int, labels: list[list[str]], quantity: str | None
+) -> list[int]:
+    """The numeric columns from `start` on that the format does not account for."""
+    header = layout.header
     known = _matching(header, format.annotations or "(?!)")
     among = [column for column in range(start, grid.width) if column not in known and column != layout.id_column]
     # Each of these is a sample, so text in one must be reported, not passed over.
     if format.section:
         return [column for column in among if header[column]]
-    if corner or format.above:
+    if _corner(labels) or format.above:
         labelled = {column for column in among if any(cells[column] for cells in labels)}
         rest = [column for column in among if header[column] and column not in labelled]
         columns = sorted(labelled.union(numeric_columns(grid, header, layout.rows, rest) if rest else ()))

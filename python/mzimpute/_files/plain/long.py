@@ -120,7 +120,7 @@ def refuse_if_long(grid: Grid, layout: Layout) -> None:
                 raise DataError(f"{problem}: {remedy}; if not, choose among {names} with columns=PATTERN")
             # Subjects at several times cross as well.
             if not runs and len(layout.columns) < _FEW_QUANTITIES:
-                layout.doubts.append(f"{problem}, and {names} are taken for features: {remedy}")
+                layout.doubt(f"{problem}, and {names} are taken for features: {remedy}")
             return
 
 

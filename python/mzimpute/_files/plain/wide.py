@@ -14,7 +14,7 @@ from mzimpute._files.plain.long import refuse_if_long
 from mzimpute._files.plain.orientation import are_codes, group_column, orientation
 from mzimpute._files.roles import columns as roles
 from mzimpute._files.roles.blocks import one_quantity, sample_names
-from mzimpute._files.roles.label_rows import perseus_rows, rows_above
+from mzimpute._files.roles.label_rows import is_perseus_row, perseus_rows, rows_above
 from mzimpute._files.roles.sample_metadata import metadata_columns
 from mzimpute._files.roles.samples import sample_columns
 from mzimpute._files.roles.statistics import summaries
@@ -47,6 +47,8 @@ def find_header(grid: Grid) -> Layout:
 
     def is_label(row: int) -> bool:
         name, cells = head[row][first_filled], [head[row][column] for column in np.flatnonzero(numeric)]
+        if is_perseus_row(head[row]):
+            return True
         if is_named(head[start][first_filled], known.FEATURE) and (types[row, numeric] == NUMBER).any():
             may_be_gene = name.isupper() and not filled[start + 1 : row].any()  # AGE
             metadata = "batch" if may_be_gene else known.ONLY_OF_SAMPLES
@@ -66,6 +68,7 @@ def find_header(grid: Grid) -> Layout:
     header_row = max(
         above,
         key=lambda row: (
+            not is_perseus_row(head[row]),
             row == start or not is_named(head[row][first_filled], known.ONLY_OF_FEATURES),
             (types[row, numeric] != EMPTY).sum() > 0.7 * len(columns),
             len({head[row][column] for column in columns} - {""}),
@@ -118,6 +121,7 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
     if not numeric:
         raise DataError(f"found no column of numbers; the header is {listed([name for name in header if name])}")
     perseus_rows(grid, layout)
+    _rename_label_rows(layout, numeric)
     if not asked and (main := [c for c, cell in enumerate(layout.label_rows.get("Type", ())) if cell == "E"]):
         asked = numeric = [column for column in main if column != layout.id_column] or numeric  # as Perseus marks them
     numeric = numeric if asked else one_quantity(grid, layout, numeric, request.quantity, by_values=False)
@@ -132,6 +136,14 @@ def wide_layout(grid: Grid, layout: Layout, request: Request) -> Layout:
     _name_lines(grid, layout)
     _find_groups(grid, layout)
     return layout
+
+
+def _rename_label_rows(layout: Layout, numeric: list[int]) -> None:
+    """Where the ids follow the samples, so does a label row's name."""
+    if layout.id_column is not None and layout.id_column > numeric[0]:
+        at, first = layout.id_column, numeric[0]
+        rows = layout.label_rows.items()
+        layout.label_rows = {(name == cells[first] and cells[at]) or name: cells for name, cells in rows}
 
 
 def _id_column(grid: Grid, layout: Layout, numeric: list[int], asked: list[int] | None) -> int | None:

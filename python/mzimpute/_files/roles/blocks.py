@@ -54,6 +54,8 @@ def one_quantity(grid: Grid, layout: Layout, columns: list[int], wanted: str | N
     titles = _titles(grid, layout, columns)
     names = {column: words(f"{titles.get(column, '')} {layout.header[column]}") for column in columns}
     families = _repeated(names) or _repeated(_as_typed(layout.header, columns)) * (not titles) or _families(names)
+    if by_values and not titles:
+        _doubt_titles(grid, layout, columns)
     for tried, family in enumerate(families):
         if by_values and tried == _MOST_TRIED:
             break
@@ -70,7 +72,7 @@ def one_quantity(grid: Grid, layout: Layout, columns: list[int], wanted: str | N
         is_repeat = "block 1" in values and _stand_apart(family, columns)
         if not (is_worded or is_repeat or all(_is_same_measurement(values[offered[0]], values[m]) for m in others)):
             if doubt := _doubt(layout, family):
-                layout.doubts.append(doubt)
+                layout.doubt(doubt)
                 break
             continue
         # "A total intensity" and "A unique intensity" are one block against their counts, but two quantities.
@@ -106,10 +108,23 @@ def _titles(grid: Grid, layout: Layout, columns: Sequence[int]) -> dict[int, str
     repeated = [column for column in columns if counts[layout.header[column]] > 1]
     if len(repeated) < 4 and len(repeated) < len(columns):
         return {}
-    rows = [spanned(cells) for cells in (*grid.head[: layout.header_row or 0][-12:], *layout.label_rows.values())]
+    rows = [spanned(cells, repeated) for cells in _near_header(grid, layout)]
     fits = [row for row in rows if len({(row[c], layout.header[c]) for c in repeated}) == len(repeated) > 0]
     best = min(fits, key=lambda row: len({row[column] for column in repeated}), default=None)
     return {} if best is None else {column: best[column] for column in repeated}
+
+
+def _doubt_titles(grid: Grid, layout: Layout, columns: Sequence[int]) -> None:
+    """Titles of quantities stand over names that repeat, but do not tell them apart."""
+    twice = [name for name, count in Counter(layout.header[column] for column in columns).items() if count > 1]
+    for cells in _near_header(grid, layout) if twice else ():
+        if len(titles := [*dict.fromkeys(cell for cell in cells if word_in(cell, _QUANTITY))]) > 1:
+            return layout.doubt(f"cannot tell which of the titles {listed(titles, 3)} is over {listed(twice, 3)}")
+    return None
+
+
+def _near_header(grid: Grid, layout: Layout) -> list[list[str]]:
+    return [*grid.head[: layout.header_row or 0][-12:], *layout.label_rows.values()]
 
 
 def _as_typed(header: Sequence[str], columns: Sequence[int]) -> dict[int, str]:
@@ -191,7 +206,7 @@ def _by_preference(values: dict[str, Floats], *, titled: bool) -> list[str]:
         is_known = place < len(_PREFERRED)
         order = -round(np.log2(likeness[mark] + 0.01) / 2) if not is_known else 0 if titled else place
         is_empty = not np.nan_to_num(values[mark]).any()
-        length = 0 if titled else len(mark.split())
+        length = int(word_in(mark, "raw") is not None) if titled else len(mark.split())
         return is_empty, not is_known, not (is_plain or titled), order, word_in(mark, "log") is not None, length
 
     named = [mark for mark in values if word_in(mark, _QUANTITY) and not word_in(mark, f"{known.STATISTIC}|counts?")]

@@ -10,19 +10,31 @@ from mzimpute._files.cells.vocabulary import PLACEHOLDER
 _PERSEUS = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)")
 
 
+def is_perseus_row(cells: Sequence[str]) -> bool:
+    return any(cell.startswith("#!{") for cell in cells)
+
+
 def perseus_rows(grid: Grid, layout: Layout) -> None:
-    """Perseus puts a row's name into its first cell: "#!{C:Grouping}control". C marks categories."""
+    """Perseus puts a row's name into its first cell: "#!{C:Grouping}control". C marks categories.
+
+    The name moves with its column, so it is looked for in every cell.
+    """
     for cells in filter(any, grid.head[(layout.header_row or 0) + 1 :]):
-        if not (found := _PERSEUS.fullmatch(cells[0])):
+        if not (found := next(filter(None, map(_PERSEUS.fullmatch, cells)), None)):
             break
-        layout.label_rows.pop(cells[0], None)
-        layout.label_rows[found[2]] = [found[3], *cells[1:]]
+        layout.label_rows = {name: own for name, own in layout.label_rows.items() if own != cells}
+        layout.label_rows[found[2]] = [found[3] if cell == found[0] else cell for cell in cells]
         if found[1] == "C" and layout.group is None:
             layout.group = found[2]
 
 
-def spanned(cells: Sequence[str]) -> list[str]:
-    """A title stands for the empty cells to its right, as in Progenesis or in merged cells."""
+def spanned(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
+    """A title stands for the empty cells to its right, as in Progenesis or in merged cells.
+
+    If the last of the `columns` has one and the first has none, their order was reversed.
+    """
+    if columns and PLACEHOLDER.fullmatch(cells[columns[0]]) and not PLACEHOLDER.fullmatch(cells[columns[-1]]):
+        return spanned(cells[::-1], [])[::-1]
     titles = [""]
     for cell in cells:
         titles.append(titles[-1] if PLACEHOLDER.fullmatch(cell) else cell)
@@ -39,5 +51,5 @@ def rows_above(grid: Grid, layout: Layout) -> None:
         if len(titles) > 0.7 * len(layout.columns):
             if known_as is None and len(before) == 1:
                 layout.label_rows.setdefault(before[0], cells)
-        elif len(titles) > 1 and cells[layout.columns[0]] == titles[0]:
-            layout.label_rows[known_as or f"row {row + 1}"] = spanned(cells)
+        elif len(titles) > 1 and (cells[layout.columns[0]] == titles[0] or cells[layout.columns[-1]] == titles[-1]):
+            layout.label_rows[known_as or f"row {row + 1}"] = spanned(cells, layout.columns)

@@ -90,6 +90,8 @@ def _take_as_label(grid: Grid, layout: Layout, place: int, name: str) -> None:
     row = int(layout.rows[place])
     name, cells = name or f"row {row + 1}", grid.row(row)
     layout.label_rows.setdefault(name, cells)
+    if layout.group is None and layout.features == "rows" and is_named(name, known.GROUP):
+        layout.group = name
     layout.notes.append(f"row {row + 1} ({name!r:.40}) labels the columns, and is left alone")
 
 

@@ -11,6 +11,7 @@ from mzimpute._files.cells.vocabulary import is_named
 from mzimpute._files.roles.blocks import one_quantity
 from mzimpute._files.roles.columns import annotation_columns, annotations_note, is_sure, named_annotations, some_rows
 from mzimpute._files.roles.computed import computed_columns
+from mzimpute._files.roles.outsiders import outsiders
 from mzimpute._files.roles.resemblance import Verdict, compare
 
 # In a wider table the samples outnumber all else, and looking for text costs more than it tells.
@@ -19,7 +20,7 @@ _NARROW = 100
 
 def sample_columns(grid: Grid, layout: Layout, numeric: list[int], quantity: str | None) -> list[int]:
     """What is left out or doubtful goes to the layout's notes and doubts."""
-    header = layout.header
+    header, has_blocks = layout.header, bool(layout.quantities)
     is_one_name = len({header[column] for column in numeric}) == 1
     if is_one_name and (layout.quantities or (len(numeric) == 1 and is_named(header[numeric[0]], known.VALUE))):
         return numeric
@@ -39,12 +40,15 @@ def sample_columns(grid: Grid, layout: Layout, numeric: list[int], quantity: str
 
     if names := names_of(verdict.weak, set(kept)):
         layout.notes.append(f"taken for blanks or failed runs, as they are unlike the other samples: {names}")
-    if names := names_of(verdict.doubtful, set(kept)):
-        layout.doubts.append(f"taken for samples, though unlike the others: {names}")
-    if names := names_of(verdict.doubtful, aside - set(named_annotations(header, numeric))):
-        layout.doubts.append(f"taken for annotations, though they may be samples: {names}")
+    doubtful = {judged[index] for index in verdict.doubtful}.intersection(kept).union(outsiders(grid, layout, kept))
+    if names := listed([header[column] or f"column {column + 1}" for column in sorted(doubtful)]):
+        layout.doubt(f"taken for samples, though unlike the others: {names}")
+    # A name that stands in every block of quantities is likely to be a sample's, whatever its values.
+    unsure = sorted({*verdict.doubtful, *verdict.unlike * has_blocks})
+    if names := names_of(unsure, aside - set(named_annotations(header, numeric))):
+        layout.doubt(f"taken for annotations, though they may be samples: {names}")
     if len(verdict.alike) < 2 < len(kept) and len(layout.rows) >= 6:
-        layout.doubts.append(f"taken for samples, though no two are alike: {listed([header[c] for c in kept])}")
+        layout.doubt(f"taken for samples, though no two are alike: {listed([header[c] for c in kept])}")
     return kept
 
 
