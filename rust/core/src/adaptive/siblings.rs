@@ -4,6 +4,7 @@
 //!
 //! - the probability that the feature follows its siblings: the evidence is how much their profile shrinks its
 //!   residuals, and the prior is learnt from the table, so that sites which go their own way borrow nothing;
+//! - the probability that its gaps allow that profile, since a site may drop below the limit on its own;
 //! - and by how much nearer that profile comes to the feature's values than the fill's own sd.
 
 use rayon::prelude::*;
@@ -132,6 +133,18 @@ impl Table<'_> {
     }
 }
 
+/// The probability that a feature follows its siblings in its gaps too. Censored gaps deny `means` far above them.
+fn allowed_by_gaps(fills: &[Fill], means: &[f64], error: f64) -> f64 {
+    let log_ratio = |(fill, mean): (&Fill, &f64)| {
+        let squared = (mean - fill.mean).max(0.0).powi(2) / (fill.variance + error);
+        (1.0 - fill.below * (1.0 - (-0.5 * squared).exp())).ln()
+    };
+    // As in `loss`, n gaps count as much as their root.
+    let ratio =
+        (fills.iter().zip(means).map(log_ratio).sum::<f64>() / (fills.len().max(1) as f64).sqrt()).exp();
+    ratio / (ratio + tuning::DROPS_ALONE * (1.0 - ratio))
+}
+
 /// Moves the `fills` of each feature towards its siblings. Gives the share of features that follow theirs.
 pub fn borrow(
     features: &[Feature],
@@ -166,7 +179,8 @@ pub fn borrow(
     for estimate in &estimates {
         let fills = &mut fills[estimate.feature];
         let error = (estimate.squares + 4.0 * typical * mean_variance(fills)) / (estimate.freedom + 4.0);
-        let agreement = follows(estimate, share) * estimate.support;
+        let agreement =
+            follows(estimate, share) * estimate.support * allowed_by_gaps(fills, &estimate.means, error);
         for (fill, mean) in fills.iter_mut().zip(&estimate.means) {
             let weight = agreement / (1.0 + (tuning::SIBLING_ERROR_FACTOR * error / fill.variance).powi(2));
             let distance = mean - fill.mean;

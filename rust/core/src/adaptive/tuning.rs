@@ -82,6 +82,11 @@ pub const PRIOR_UNLABELLED_LOSSES: f64 = 0.2;
 pub const RATE_PRIOR_FEATURES: f64 = 20.0;
 /// So many imaginary losses keep the rate the same at all levels.
 pub const TREND_PRIOR_LOSSES: f64 = 2.0;
+/// The share of the specific features that one block has to itself, as a bait has its preys.
+pub const SPECIFIC_TO_ONE: f64 = 0.5;
+/// Blocks are sought with each feature weighed by these powers of its number of gaps. The second shows the preys of
+/// many baits among random gaps, and the third a few controls in a large cohort.
+pub const GAP_POWERS: [f64; 3] = [0.0, 1.0, -0.5];
 /// Of the gaps of samples that form a block. Plexes reach 0.9, and the controls of a real pull-down 0.7.
 pub const LEAST_CORRELATION: f64 = 0.3;
 /// The share of whole losses among a block's heavy ones, from which it begins to be believed and is believed in
@@ -142,3 +147,6 @@ pub const FAMILY_EVIDENCE: f64 = 0.7;
 pub const SIBLING_ERROR_FACTOR: f64 = 0.7;
 /// A lost cell strays from the siblings this much more than the observed ones, in variance.
 pub const SIBLING_VARIANCE_FACTOR: f64 = 2.0;
+/// The prior share of the features that follow their siblings and yet drop below the limit on their own, as
+/// regulated sites do. More would cost real peptides their gain.
+pub const DROPS_ALONE: f64 = 0.1;

@@ -7,6 +7,11 @@ use crate::stats::quantile;
 
 /// From 0 to 1: how far each block's losses are all or nothing among the abundant features, which no limit explains.
 pub fn credibility(features: &[Feature], blocks: &[Vec<usize>]) -> Vec<f64> {
+    abundant_losses(features, blocks).into_iter().map(|(_, credibility)| credibility).collect()
+}
+
+/// The number of abundant features that each block lost, and its [`credibility`].
+pub fn abundant_losses(features: &[Feature], blocks: &[Vec<usize>]) -> Vec<(f64, f64)> {
     let bands = Bands::<5>::of(features);
     let block_of = block_of(blocks, features[0].values.len());
     let (mut whole, mut most) = (vec![0.0; blocks.len()], vec![0.0; blocks.len()]);
@@ -27,7 +32,7 @@ pub fn credibility(features: &[Feature], blocks: &[Vec<usize>]) -> Vec<f64> {
             / (tuning::ALL_OR_NOTHING[1] - tuning::ALL_OR_NOTHING[0]))
             .clamp(0.0, 1.0)
     };
-    whole.into_iter().zip(most).map(credibility).collect()
+    whole.into_iter().zip(most).map(|counts| (counts.0, credibility(counts))).collect()
 }
 
 /// Three signs tell groups from batches: only some blocks lose features, the blocks are as small as sets of

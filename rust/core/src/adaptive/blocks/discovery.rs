@@ -4,7 +4,9 @@
 //! are then joined by average linkage, for as long as their residuals correlate clearly.
 
 use faer::Mat;
+use rayon::prelude::*;
 
+use super::cause::abundant_losses;
 use crate::adaptive::feature::{Bands, Feature};
 use crate::adaptive::tuning;
 use crate::{Result, Run};
@@ -12,7 +14,7 @@ use crate::{Result, Run};
 const BANDS: usize = 8;
 
 /// Features x samples, with columns of length 1 or 0.
-fn residuals(features: &[Feature]) -> Mat<f32> {
+fn residuals(features: &[Feature], gap_power: f64) -> Mat<f32> {
     let (samples, bands) = (features[0].values.len(), Bands::<BANDS>::of(features));
     let single = |feature: &Feature| feature.gaps.iter().map(|gap| gap.single()).sum::<f64>();
     let (mut gaps, mut cells) = ([0.5; BANDS], [1.0; BANDS]);
@@ -27,7 +29,7 @@ fn residuals(features: &[Feature]) -> Mat<f32> {
     for (row, feature) in chosen.iter().enumerate() {
         let band = bands.of_feature(feature);
         let mean = single(feature) / (feature.observed.count as f64 + single(feature));
-        let weight = (gaps[band] / cells[band] + 0.01).sqrt().recip();
+        let weight = (gaps[band] / cells[band] + 0.01).sqrt().recip() * single(feature).powf(gap_power);
         residuals.row_mut(row).fill((-mean * weight) as f32);
         for gap in &feature.gaps {
             residuals[(row, gap.sample)] = (gap.single() * (1.0 - mean) * weight) as f32;
@@ -41,9 +43,32 @@ fn residuals(features: &[Feature]) -> Mat<f32> {
     residuals
 }
 
-/// The blocks, of two samples or more each.
+/// The blocks, of two samples or more each. Where the searches disagree, the block that explains most gaps wins.
 pub fn find(features: &[Feature], run: &Run) -> Result<Vec<Vec<usize>>> {
-    let residuals = residuals(features);
+    let search = |&gap_power: &f64| {
+        let blocks = cluster(residuals(features, gap_power), run)?;
+        let losses = abundant_losses(features, &blocks);
+        // The further searches only add what is credible.
+        let kept = blocks.into_iter().zip(losses).filter_map(|(block, (lost, credibility))| {
+            (gap_power == 0.0 || lost * credibility >= tuning::LEAST_LOSSES)
+                .then(|| (lost * credibility * block.len() as f64, block))
+        });
+        Ok(kept.collect::<Vec<_>>())
+    };
+    let mut candidates = tuning::GAP_POWERS.par_iter().map(search).collect::<Result<Vec<_>>>()?.concat();
+    candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (mut blocks, mut taken) = (vec![], vec![false; features[0].values.len()]);
+    for (_, block) in candidates {
+        if block.iter().all(|&sample| !taken[sample]) {
+            block.iter().for_each(|&sample| taken[sample] = true);
+            blocks.push(block);
+        }
+    }
+    blocks.sort_unstable();
+    Ok(blocks)
+}
+
+fn cluster(residuals: Mat<f32>, run: &Run) -> Result<Vec<Vec<usize>>> {
     let (rows, samples) = residuals.shape();
     if rows < 5 || samples < 4 {
         return Ok(vec![]);
@@ -105,6 +130,5 @@ pub fn find(features: &[Feature], run: &Run) -> Result<Vec<Vec<usize>>> {
     blocks.extend(clusters);
     blocks.retain(|block| (2..samples).contains(&block.len()));
     blocks.iter_mut().for_each(|block| block.sort_unstable());
-    blocks.sort_unstable();
     Ok(blocks)
 }

@@ -139,6 +139,13 @@ impl Pattern {
         // The root of the number of blocks is about what the free rate costs.
         let own_rate = lost.len() as f64 / blocks;
         let kept = (1.0 - own_rate).powf(blocks - lost.len() as f64) / blocks.sqrt();
+        // All blocks but one is the commonest pattern. `posterior` multiplies the lost blocks' rates back in.
+        let in_one = if lost.len() + 1 == self.counts.len() {
+            own_rate.powi(-(lost.len() as i32)) / blocks
+        } else {
+            0.0
+        };
+        let kept = kept + tuning::SPECIFIC_TO_ONE * (in_one - kept);
         rest[ORDINARY..].iter_mut().for_each(|rest| *rest *= if lost.len() >= 2 { kept } else { 0.0 });
         Likelihood { band: self.band, rest, lost, own_rate }
     }
