@@ -13,6 +13,8 @@ from mzimpute._imputation.prepare import Prepared
 _WIDEST, _WIDEST_GROUPS = 1.0, 0.5
 # So many features give a median precisely enough; under the fewest, most may truly have changed.
 _MOST_FEATURES, _FEWEST_FEATURES = 400, 20
+# Logs that centre below this would have negatives among them. Plain ratios centre on 1.
+_LOWEST_MEDIAN_LOG = 2.0
 
 
 def scale_doubts(prepared: Prepared, model: Model) -> list[str]:
@@ -24,6 +26,13 @@ def scale_doubts(prepared: Prepared, model: Model) -> list[str]:
     counts = prepared.survey.per_feature
     rows = np.flatnonzero(counts >= max(np.median(counts), 2))
     values = problem.values[rows[:: max(len(rows) // _MOST_FEATURES, 1)]]
+    seen = values[~np.isnan(values)]
+    may_be_plain = problem.auto_log and not problem.logged and prepared.survey.min > 0 and len(seen) > 0
+    if may_be_plain and np.median(seen) < _LOWEST_MEDIAN_LOG:
+        return [
+            "the values are taken for log2, but are all positive and small, like plain ratios or concentrations. "
+            "If they are no logs, pass log=True; if they are, log=False"
+        ]
     places = np.flatnonzero(model.samples & ((~np.isnan(values)).sum(axis=0) >= _FEWEST_FEATURES))
     if len(places) < 2:
         return []
