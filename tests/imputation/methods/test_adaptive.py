@@ -208,6 +208,8 @@ def assert_credible(table, result):
     assert ((result.below_limit >= 0) & (result.below_limit <= 1))[result.imputed].all()
 
 
+# The one value that each sample keeps makes blocks in a table of few features.
+@pytest.mark.filterwarnings("ignore:some samples lose features together")
 @pytest.mark.parametrize("seed", range(60))
 def test_odd_tables_get_credible_fills(seed):
     rng = np.random.default_rng(seed)

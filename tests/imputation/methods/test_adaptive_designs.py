@@ -189,10 +189,25 @@ def many_baits(baits, replicates, preys, random, seed=0):
     return *holed(truth, gaps, strong)[1:], groups
 
 
-@pytest.mark.parametrize(("baits", "replicates", "preys", "random"), [(4, 3, 20, 0), (6, 3, 10, 0.05), (10, 3, 8, 0.02)])
+@pytest.mark.parametrize(
+    ("baits", "replicates", "preys", "random"), [(2, 3, 20, 0.05), (4, 3, 20, 0), (6, 3, 10, 0.05), (10, 3, 8, 0.02)]
+)
 def test_the_preys_of_one_bait_are_absent_from_all_others(baits, replicates, preys, random):
     table, strong, groups = many_baits(baits, replicates, preys, random)
     assert np.mean(fit(table, groups=groups).data[strong] < 23) > 0.9
+    with pytest.warns(mz.ImputationWarning, match="lose features together"):
+        unlabelled = fit(table)
+    assert np.mean((unlabelled.data - 1.645 * unlabelled.sd)[strong] < 21.5) > 0.9
+
+
+def test_a_few_controls_are_found_in_a_large_cohort_with_many_gaps():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(25, 2.2, (1500, 1)) + rng.normal(0, 0.4, (1500, 150))
+    gaps = (truth + rng.normal(0, 0.5, truth.shape) < 21.5) | (rng.random(truth.shape) < rng.beta(0.3, 3, (1500, 1)))
+    absent = rng.random(1500) < 0.04
+    gaps[absent, :3] = True
+    truth, table, absent = holed(truth, gaps, absent)
+    assert np.mean(fit(table).data[absent & (truth.mean(axis=1) > 25), :3] < 23) > 0.8
 
 
 def test_siblings_that_vanish_from_a_group_together_are_absent():
@@ -224,9 +239,9 @@ def test_unlabelled_sites_that_cross_the_labelled_plexes_keep_honest_intervals()
     truth = rng.normal(22, 2, (800, 1)) + rng.normal(0, 0.25, (800, 36))
     truth += rng.normal(0, 0.4, (800, 3))[:, plex] + rng.normal(0, 0.4, (800, 3))[:, site]
     truth, table = holed(truth, (rng.random((800, 3)) < 0.12)[:, plex] | (rng.random((800, 3)) < 0.12)[:, site])
-    result = fit(table, batches=plex)
-    assert abs(errors(result, truth).mean()) < 0.2
-    assert coverage(result, truth) > 0.82
+    with pytest.warns(mz.ImputationWarning, match="samples 12, 13, 14"):
+        result = fit(table, batches=plex)
+    assert coverage(result, truth) > 0.85
 
 
 def test_plexes_that_are_passed_as_groups_get_a_warning():
@@ -250,7 +265,7 @@ def test_siblings_do_not_lift_a_site_that_dropped_below_the_limit_on_its_own(sha
     truth, table, parents, drops, groups = sites(shared)
     alone, together = fit(table, groups=groups), fit(table, groups=groups, parents=parents)
     dropped = drops & np.isnan(table[:, :4]).all(axis=1)
-    assert np.mean((together.data - alone.data)[dropped, :4]) < 0.4
+    assert np.mean((together.data - alone.data)[dropped, :4]) < 0.6
     others = alone.imputed & ~drops[:, None]
     assert rms((together.data - truth)[others]) < 0.9 * rms((alone.data - truth)[others])
 

@@ -213,7 +213,6 @@ pub(crate) struct Normal {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use crate::normal;
 
     #[test]

@@ -51,7 +51,7 @@ pub fn find(features: &[Feature], run: &Run) -> Result<Vec<Vec<usize>>> {
         // The further searches only add what is credible.
         let kept = blocks.into_iter().zip(losses).filter_map(|(block, (lost, credibility))| {
             (gap_power == 0.0 || lost * credibility >= tuning::LEAST_LOSSES)
-                .then(|| (lost * credibility * block.len() as f64, block))
+                .then_some((lost * credibility * block.len() as f64, block))
         });
         Ok(kept.collect::<Vec<_>>())
     };
