@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lookalikes import EXPORTS, SAMPLES, VALUES, as_text, cells
+from lookalikes import EXPORTS, SAMPLES, VALUES, as_text, cells, wide
 from numpy.testing import assert_array_equal
 
 import mzimpute as mz
@@ -55,3 +55,43 @@ def test_notame_numbers_its_pools_and_has_other_names():
 def test_alphapept_marks_its_decoys():
     table = mz.read(EXPORTS["alphapept"].text.replace(b"sp|P2", b"REV__sp|P2"), drop_flagged=True)
     assert_array_equal(table.values, np.delete(VALUES, 1, axis=0))
+
+
+@pytest.mark.parametrize("quantity", ["Intensity", "MaxLFQ Intensity"])
+def test_a_fragpipe_experiment_may_be_named_total(quantity):
+    rows = wide({"Protein ID": "P{}", "Entry Name": "N"}, f"{{}} {quantity}", "{} Unique Spectral Count")
+    table = mz.read(as_text(rows).replace(b"A2", b"A1_Total"))
+    assert (table.quantity, table.sample_ids) == (quantity, ["A1", "A1_Total", "B1"])
+
+
+def test_olink_with_an_empty_row_among_its_labels():
+    text = EXPORTS["olink"].text.replace(b"\nOlinkID", b"\n\nOlinkID")
+    assert_array_equal(mz.read(text).values, VALUES)
+
+
+@pytest.mark.parametrize("name", ["sage", "elmaven", "xcms", "compound discoverer"])
+def test_a_row_of_dashes_for_units_is_no_feature(name):
+    header, *rows = EXPORTS[name].rows
+    assert_array_equal(
+        mz.read(as_text([header, ["min" if "[min]" in own else "-" for own in header], *rows])).values, VALUES
+    )
+
+
+def test_points_mark_thousands_where_other_columns_have_decimal_commas():
+    text = b"compound;RT;A;B\nx;2,05;4.333;846\ny;3,1;10.139;1.050\n"
+    assert mz.read(text).values.tolist() == [[4333, 846], [10139, 1050]]
+    assert mz.read(text, decimal=".").values[0, 0] == 4.333
+    assert mz.read(text.replace(b",", b".")).values[0, 0] == 4.333
+
+
+def test_small_counts_are_not_taken_for_each_others_median():
+    counts = np.random.default_rng(0).choice([0, 1, 1, 1, 1, 1, 1, 2], (400, 6))
+    names = [f"abundance_{group}_{number}" for group in "AB" for number in (1, 2, 3)]
+    rows = ([f"K{index // 2}", f"P{index // 5}", *own] for index, own in enumerate(counts))
+    table = mz.read(as_text([["modified_peptide", "protein_group", *names], *rows]))
+    assert (table.sample_ids, table.feature_ids[2]) == (names, "K1")
+
+
+def test_a_row_of_totals_leaves_the_groups():
+    export = EXPORTS["metaboanalyst rows"]
+    assert mz.read(as_text([*export.rows, ["Total", "", *np.nansum(VALUES, axis=1)]])).groups == export.groups

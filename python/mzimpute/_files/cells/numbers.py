@@ -17,6 +17,8 @@ from mzimpute._files.cells.parallel import in_parts
 from mzimpute._files.cells.vocabulary import ABOVE_RANGE, BELOW_LIMIT, MISSING, NUMBER_LIKE
 
 _STYLE = r"^[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?$"
+# Enough cells to tell the decimal mark by.
+_ROWS_FOR_MARK, _COLUMNS_FOR_MARK = 100, 100
 _OTHER = {".": ",", ",": "."}
 
 
@@ -75,6 +77,8 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
         text = grid.column(columns[column], [rows[row]])[0]
         return DataError(f"{grid.place(rows[row], columns[column], header)} holds {text!r:.60}, {problem}")
 
+    is_inferred = decimal is None and _points_group_thousands(grid, rows, columns)
+    decimal = "," if is_inferred else decimal
     # Cells are numbered down the columns.
     numbers, cells, text = _numbers_and_gaps(grid, rows, columns), np.empty(0, np.intp), pl.Series(dtype=pl.String)
     if numbers is None:
@@ -94,6 +98,8 @@ def read_numbers(grid: Grid, rows: Indices, columns: Selection, header: Sequence
         if wrong.any():
             raise refuse(cells[wrong.argmax()], f"which is no number with the decimal mark {numbers.decimal!r}")
         numbers.values[cells % len(rows), cells // len(rows)] = values
+    if is_inferred:
+        numbers.notes.append("assumed that points mark thousands, as other columns have decimal commas")
     for word in grid.missing:  # a code such as -999
         code = pl.Series([word]).cast(pl.Float64, strict=False)[0]
         if code is not None:
@@ -165,6 +171,20 @@ def _take_out_words(
         numbers.above = np.zeros(numbers.values.shape, bool) if numbers.above is None else numbers.above
         numbers.above[places[above] % height, places[above] // height] = True
     return cells[is_number.to_numpy()], text.filter(is_number)
+
+
+def _points_group_thousands(grid: Grid, rows: Indices, columns: Selection) -> bool:
+    """Whether 4.333 is a whole number: no intensity says otherwise, and the other columns have decimal commas."""
+    if grid.dialect is None or grid.dialect.separator != ";":  # elsewhere "2,3" may be a list of charges
+        return False
+    rows, taken = spread(rows, _ROWS_FOR_MARK), set(columns)
+    own = grid.texts(rows, columns[:_COLUMNS_FOR_MARK])
+    own = own.filter(own.str.contains(NUMBER_LIKE) & own.str.contains(".", literal=True))
+    if own.is_empty() or not _fits(own, ",").all():
+        return False
+    others = grid.texts(rows, [column for column in range(grid.width) if column not in taken][:_COLUMNS_FOR_MARK])
+    point, comma = _fits(others, "."), _fits(others, ",")
+    return bool((comma & ~point).any() and not (point & ~comma).any())
 
 
 def _decimal_mark(grid: Grid, text: pl.Series, refuse: Callable[[int, str], DataError], notes: list[str]) -> str:

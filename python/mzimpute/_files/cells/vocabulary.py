@@ -25,7 +25,7 @@ SAMPLE = (
 )
 FEATURE = (
     r"(row )?(features?|metabolites?|compounds?|cmpds?|proteins?( groups?)?|genes?( symbol)?|lipids?( species)?|peaks?"
-    r"|peptides?( (modified )?sequence)?|entrez"
+    r"|(modified )?peptides?( (modified )?sequence)?|entrez"
     rf"|analytes?|molecules?|variables?|ions?|precursors?|accession|uniprot|biochemical|bins?|m ?z|data matrix){_ID}"
 )
 ANY_ID = rf"{SAMPLE}|{FEATURE}|ids?|names?|index|rows?{_ID}|key|x|no|nr|unnamed 0|index level 0|"
@@ -73,7 +73,7 @@ ONLY_OF_FEATURES = (
 VALUE = (
     r"((peak|log ?\d*|raw|norm|normali[sz]ed|total) )?"
     r"(values?|intensity|intensities|abundance|area|height|conc|concentration|quantity|amount|response|signal|lfq"
-    r"|npx)"
+    r"|npx|quantification)"
 )
 SUMMARY_ROW = (
     r"(grand |column )?(totals?|sum|mean|average|median|sd|stdev|tic)|total (intensity|area|signal|ion current)"

@@ -8,7 +8,7 @@ import numpy as np
 from mzimpute._base.arrays import Floats
 from mzimpute._data.containers.base import Features
 from mzimpute._files.cells import vocabulary as known
-from mzimpute._files.cells.grid import TEXT, Grid, spread
+from mzimpute._files.cells.grid import EMPTY, TEXT, Grid, spread
 from mzimpute._files.cells.layout import Layout, listed
 from mzimpute._files.cells.numbers import rough_numbers
 from mzimpute._files.cells.vocabulary import is_named, run_name, word_in
@@ -62,7 +62,7 @@ def orientation(grid: Grid, layout: Layout, numeric: list[int]) -> Features:
     labelled = second is not None or any(is_named(name, known.SAMPLE_METADATA) for name in others)
     if is_named(corner, known.SAMPLE) and (labelled or not values.says_rows):
         reason = f"the ids are headed {corner!r}"
-    elif _are_runs(ids):
+    elif _are_runs(ids) and len(set(ids)) > 1:
         reason = "the rows are named like raw files"
     elif (of_features or _are_runs([header[column] for column in numeric[-20:]])) and not of_samples:
         reason = None
@@ -161,12 +161,13 @@ def group_column(grid: Grid, layout: Layout, within: int) -> int | None:
         return None
     step = -1 if layout.id_column == grid.width - 1 else 1
     for column in range(layout.id_column + step, min(max(layout.id_column + step * within, -1), grid.width), step):
-        wordy = (grid.cell_types(some_rows(layout.rows, 100), [column]) == TEXT).mean() > 0.8
+        types = grid.cell_types(some_rows(layout.rows, 100), [column])
+        wordy = (types == TEXT).sum() > 0.8 * (types.size - (types[-1, 0] == EMPTY))  # a row of totals has no group
         coded = is_named(layout.header[layout.id_column], known.SAMPLE) and are_codes(
             grid.column(column, some_rows(layout.rows, 20)).to_list()
         )
         if wordy or coded or is_named(layout.header[column], known.GROUP):
-            few = grid.column(column, layout.rows).n_unique() <= max(len(layout.rows) / 2, 2)
+            few = len(set(grid.column(column, layout.rows).unique()) - {""}) <= max(len(layout.rows) / 2, 2)
             return column if few else None
     return None
 

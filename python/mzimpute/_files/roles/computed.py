@@ -33,6 +33,9 @@ def computed_columns(values: Floats, names: Sequence[str]) -> list[int]:
     is_raw = looks_raw(values[:, by_level[len(names) // 4 : len(names) // 2 + 1]])
     values = values[np.argsort(-(np.nan_to_num(values) != 0).sum(axis=1), kind="stable")[:_ROWS]]
 
+    # Among a few small counts, a sample often equals the median or an extreme of the others.
+    is_varied = np.array([2 * len(np.unique(own)) > len(own) for own in values.T])
+
     def scaled(cells: Floats) -> Floats:
         cells = np.where(cells == 0, np.nan, cells)
         return np.log(np.where(cells > 0, cells, np.nan)) if is_raw else cells
@@ -57,10 +60,12 @@ def computed_columns(values: Floats, names: Sequence[str]) -> list[int]:
         cells = values[:, outside]
         slack = 0.5 / np.maximum(np.abs(cells), 10) * (np.nan_to_num(cells) % 1 == 0).all(axis=0) * is_raw
         is_exact = (rows >= 4) & ((distance <= np.maximum(ROUNDING, slack)).sum(axis=1) > 0.9 * rows)
+        is_exact[1:] &= is_varied[outside]
         deviations = np.abs(logs[:, sources] - line_medians(logs[:, sources], 1)[:, None])
         usual, typical = float(line_medians(deviations.ravel(), 0)), line_medians(distance, 1)
         near = np.fmin(_ROUGHLY, usual / 4)
         is_rough = (rows >= 12) & (typical < near) & ((distance < 3 * near).sum(axis=1) > 0.85 * rows)
+        is_rough[1:] &= is_varied[outside]
         # No sample is as much as several others together, so a total may be rougher still.
         is_rough[0] |= (is_raw and is_whole) & (rows >= 6) & (typical[0] < (0.2 if len(sources) > 4 else 0.4 * usual))
         for index in np.compress((is_exact | is_rough).any(axis=0), outside).tolist():

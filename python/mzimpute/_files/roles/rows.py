@@ -17,6 +17,8 @@ from mzimpute._files.roles.statistics import line_spreads, summaries
 # How many rows at the start and at the end are looked at.
 _HEAD, _FOOT = 3, 8
 _UNIT = re.compile(r"(?i)[\[(]?(([munpfµμ]?(mol|M|g)|counts?|cps|a\.?u\.?|%|rfu|ppm|ppb)(/.+)?|area|intensity)[\])]?")
+# What a row of units has for an id, which may be joined from mass and time. A dash stands where there is no unit.
+_ID_OF_UNITS = re.compile(r"-?|(-|Da|m/z)(@(-|min|s))+")
 
 
 def _leave_out(layout: Layout, places: Iterable[int]) -> None:
@@ -48,6 +50,7 @@ def without_other_rows(grid: Grid, layout: Layout) -> None:
     filled = {place: int((beside[place] != "").sum()) for place in places}
 
     has_numbers_beside = (grid.cell_types(rows[:1], others) == NUMBER).any()
+    has_no_id = layout.row_ids[0] == f"row {rows[0] + 1}" or _ID_OF_UNITS.fullmatch(layout.row_ids[0]) is not None
 
     def name(place: int) -> str:
         """The id, or else whatever stands beside the values."""
@@ -60,7 +63,7 @@ def without_other_rows(grid: Grid, layout: Layout) -> None:
         words = set(cells[place][types[place] == TEXT])
         is_label = len(words) > 1 or is_named(name(place), "units?|") or all(map(_UNIT.fullmatch, words))
         is_worded = is_label and 2 * (types[place] == TEXT).sum() >= len(columns)
-        is_nameless = place == 0 and layout.row_ids[0] in ("", f"row {rows[0] + 1}") and not has_numbers_beside
+        is_nameless = place == 0 and has_no_id and not has_numbers_beside
         return bool(is_worded or is_nameless) and not (types[place] == NUMBER).any()
 
     def is_footer(place: int) -> bool:
