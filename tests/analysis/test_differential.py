@@ -158,12 +158,12 @@ def test_a_table_that_is_not_normalised_or_not_logged_gets_a_warning():
 
 
 def test_plain_ratios_are_not_silently_taken_for_logs():
-    seen = VALUES[np.isfinite(VALUES).any(axis=1)]
-    logs = seen - np.nanmean(seen, axis=1, keepdims=True)
+    seen = VALUES[np.isfinite(VALUES).all(axis=1)]
+    logs = seen - seen.mean(axis=1, keepdims=True)
     with pytest.warns(mz.ImputationWarning, match="like plain ratios"):
         mz.differential(2**logs, AB, groups=GROUPS)
     asked, logged = mz.differential(2**logs, AB, groups=GROUPS, log=True), mz.differential(logs, AB, groups=GROUPS)
-    assert_allclose(asked["log2_ratio"], logged["log2_ratio"], atol=1e-3)
+    assert_allclose(asked["log2_ratio"], logged["log2_ratio"], atol=1e-9)
 
 
 @pytest.mark.parametrize("features", [1, 2, 3, 7])

@@ -207,7 +207,9 @@ def test_a_few_controls_are_found_in_a_large_cohort_with_many_gaps():
     absent = rng.random(1500) < 0.04
     gaps[absent, :3] = True
     truth, table, absent = holed(truth, gaps, absent)
-    assert np.mean(fit(table).data[absent & (truth.mean(axis=1) > 25), :3] < 23) > 0.8
+    result = fit(table)
+    assert any("samples 0, 1 and 2" in note for note in result.notes)
+    assert np.mean((result.data - 1.645 * result.sd)[absent & (truth.mean(axis=1) > 25), :3] < 21.5) > 0.8
 
 
 def test_siblings_that_vanish_from_a_group_together_are_absent():

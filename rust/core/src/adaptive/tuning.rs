@@ -92,6 +92,10 @@ pub const LEAST_CORRELATION: f64 = 0.3;
 /// The share of whole losses among a block's heavy ones, from which it begins to be believed and is believed in
 /// full. Plexes and pull-downs lie above, and replicates that merely resemble each other below.
 pub const ALL_OR_NOTHING: [f64; 2] = [0.55, 0.75];
+/// A feature with this many gaps outside a block, which are also this share of its values, says nothing of the block.
+/// The count spares small studies, where every feature is needed.
+pub const MANY_GAPS: f64 = 8.0;
+pub const MANY_GAPS_SHARE: f64 = 0.2;
 /// An unlabelled block with fewer whole losses may be chance.
 pub const LEAST_LOSSES: f64 = 4.0;
 /// A sample without a batch joins one if it lacks this share of what the batch lost, and that is this share of what

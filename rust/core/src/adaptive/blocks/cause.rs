@@ -19,7 +19,15 @@ pub fn abundant_losses(features: &[Feature], blocks: &[Vec<usize>]) -> Vec<(f64,
         let mut gaps = vec![0; blocks.len()];
         let single = feature.gaps.iter().filter(|gap| gap.single() > 0.5);
         single.filter_map(|gap| block_of[gap.sample]).for_each(|block| gaps[block] += 1);
+        let in_lost_blocks: usize =
+            gaps.iter().zip(blocks).filter(|(gaps, block)| **gaps == block.len()).map(|(gaps, _)| gaps).sum();
+        let scattered = feature.gaps.iter().filter(|gap| gap.single() > 0.5).count() - in_lost_blocks;
         for (block, gaps) in gaps.into_iter().enumerate() {
+            // A feature with scattered gaps in many other samples loses a small block by chance, in part or whole.
+            let elsewhere = if gaps == blocks[block].len() { scattered } else { scattered - gaps } as f64;
+            if elsewhere >= tuning::MANY_GAPS.max(tuning::MANY_GAPS_SHARE * feature.observed.count as f64) {
+                continue;
+            }
             if gaps == blocks[block].len() {
                 whole[block] += 1.0;
             } else if 2 * gaps >= blocks[block].len() {
