@@ -82,3 +82,13 @@ def test_results_that_left_their_title_are_refused():
     titles, names, *rows = EXPORTS["masshunter"].rows
     with pytest.raises(mz.DataError, match="do not fit the results below them"):
         mz.read(as_text([[title.replace("Qualifier (408 -> 60) Results", "") for title in titles], names, *rows]))
+
+
+def test_the_word_sample_above_the_header_makes_no_masshunter_table():
+    rows = [
+        ["Sample", "", "", ""],
+        ["Compound", "Area", "Area", "Area"],
+        *([f"M{i}", *own] for i, own in enumerate(VALUES)),
+    ]
+    table = mz.read(as_text(rows), columns="Area")
+    assert (table.format, table.values.shape) == ("plain", VALUES.shape)

@@ -95,3 +95,7 @@ def test_small_counts_are_not_taken_for_each_others_median():
 def test_a_row_of_totals_leaves_the_groups():
     export = EXPORTS["metaboanalyst rows"]
     assert mz.read(as_text([*export.rows, ["Total", "", *np.nansum(VALUES, axis=1)]])).groups == export.groups
+
+
+def test_olink_after_an_empty_column():
+    assert_array_equal(mz.read(as_text(["", *row] for row in EXPORTS["olink"].rows)).values, VALUES)

@@ -30,6 +30,8 @@ def _titled_header(grid: Grid, corner: str) -> Header | None:
         for step in (1, -1) if at > results[-1] else (1,):  # the columns may have been reversed
             if header := _under_titles(titles[::step], names[::step], corner):
                 return row, header[::step]
+        if corner == "Sample" and not any(title.lower().endswith(" results") for title in titles):
+            continue  # any table may have "Sample" above its header
         raise DataError(
             f"the MassHunter titles in row {row} do not fit the results below them: put the columns back in their "
             "order, or pass format='plain' and columns=PATTERN"

@@ -195,7 +195,7 @@ def _find_rows(grid: Grid, layout: Layout, format: Wide) -> list[list[str]]:
     lead = 4 if format.features == "columns" and not format.above else 1
     while format.labels is not None and start < min(stop, header_row + 500):
         cells = grid.row(start)
-        if not _compiled(format.labels).fullmatch("".join(cells[:lead])):
+        if any(cells) and not _compiled(format.labels).fullmatch("".join(cells[:lead])):
             break
         labels, start = [*labels, cells], start + 1
     while start < stop and is_perseus_row(grid.row(start)):  # Perseus adds rows of column types
