@@ -23,12 +23,14 @@ pub const MOST_FACTORS: usize = 40;
 pub const EARLY_FACTORS: usize = 16;
 /// The share of the weakest component's variance that every component is taken to owe to noise.
 pub const NOISE_IN_FACTORS: f64 = 0.8;
-/// The prior variance of a loading on a lesser factor, over the typical one. Rare patterns, such as a spike among
-/// batch effects, load far more than that.
-pub const LESSER_VARIANCE: f64 = 1.6;
+/// The next two constants run from their first value in a tiny table to their second at so many features.
+pub const MANY_FEATURES: f64 = 2000.0;
+/// The prior variance of a loading on a lesser factor, over the typical one. Those of a few features are mostly
+/// noise. Among many, rare patterns, such as a spike among batch effects, load far more than is typical.
+pub const LESSER_VARIANCE: [f64; 2] = [0.5, 1.6];
 /// Leading loadings scale with the feature's spread only once it has about so many values. In a short feature a
-/// large spread is mostly noise, which would be amplified.
-pub const SPREAD_PRIOR_CELLS: f64 = 150.0;
+/// large spread is mostly noise, which would be amplified. But a few features cannot teach the prior its tails.
+pub const SPREAD_PRIOR_CELLS: [f64; 2] = [3.0, 150.0];
 /// Steps of EM for the loadings' mixture in each round.
 pub const LOADING_STEPS: usize = 6;
 /// So many imaginary features keep a component's covariance near a multiple of the table's.

@@ -40,7 +40,8 @@ impl Forecaster {
         let Regressors { x, centres, scales, starts } =
             self.regressors(feature, features, factors, &weights, total);
         // Loadings scale with the feature's spread, as far as that is known.
-        let loading_scale = feature.spread.powf(count / (count + tuning::SPREAD_PRIOR_CELLS));
+        let prior_cells = by_size(tuning::SPREAD_PRIOR_CELLS, features.len());
+        let loading_scale = feature.spread.powf(count / (count + prior_cells));
         let noise = feature.noise;
         let partial = Partial::new(&x, &factors.leading, loading_scale, &weights, &targets, noise);
         let loadings = self.loading_prior.loadings(&partial.information);
@@ -105,6 +106,7 @@ impl Forecaster {
         let [groups, batches] = self.effects.each_ref().map(|sets| sets.len().min(tuning::MOST_EFFECTS));
         let starts = [lesser, lesser + feature.neighbours.len(), lesser + feature.neighbours.len() + groups];
         let size = starts[2] + batches;
+        let lesser_variance = by_size(tuning::LESSER_VARIANCE, features.len());
         let signal = feature.spread.powi(2) / feature.noise;
         let (mut x, mut scales, mut centres) =
             (Mat::zeros(weights.len(), size), vec![0.0; size], vec![0.0; size]);
@@ -112,7 +114,7 @@ impl Forecaster {
             let column = x.col_as_slice_mut(col);
             let variance = if col < starts[0] {
                 column.copy_from_slice(factors.scores.col_as_slice(col));
-                tuning::LESSER_VARIANCE
+                lesser_variance
             } else if col < starts[1] {
                 let (other, variance) = feature.neighbours[col - starts[0]];
                 let other = &features[other];
@@ -138,6 +140,12 @@ impl Forecaster {
         }
         Regressors { x, centres, scales, starts }
     }
+}
+
+/// The value of a constant that depends on the number of features.
+#[inline(always)]
+fn by_size([few, many]: [f64; 2], features: usize) -> f64 {
+    few + (many - few) * (features as f64 / tuning::MANY_FEATURES).min(1.0).powi(2)
 }
 
 /// The precision and the value, less the sample's effect, with which each cell enters.
