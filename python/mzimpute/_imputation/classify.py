@@ -23,6 +23,7 @@ from mzimpute._base.runtime import Progress, Runtime, reporting
 from mzimpute._data.containers import Features, unwrap
 from mzimpute._imputation import masking
 from mzimpute._imputation.arguments import integer
+from mzimpute._imputation.effort import classifier_seconds
 from mzimpute._imputation.interface import Problem
 from mzimpute._imputation.prepare import Log, prepare
 
@@ -35,8 +36,6 @@ _TRAINING_FEATURES = 1500
 _MOST_DRAWS = 10
 _SPLIT_CHOICES = (1, 3, 5)
 _LEAF_ROWS = 5
-# The share of the time that the grid search takes.
-_GRID_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,15 +129,14 @@ def classify(problem: Problem, trees: int = TREES) -> Verdict:
         notes.append(f"{counted(int((~usable).sum()), 'feature')} over 80% missing did not train the classifier")
     rows = np.flatnonzero(usable)[np.argsort(inputs[usable, 0], kind="stable")]
     training = values[rows[np.linspace(0, len(rows) - 1, min(len(rows), _TRAINING_FEATURES)).round().astype(int)]]
-    total, alpha, beta, gamma = _core.fit_mixture(runtime.part(0, _GRID_SHARE).runner, training)
+    grid, _, forest = runtime.parts(classifier_seconds(trees))
+    total, alpha, beta, gamma = _core.fit_mixture(grid.runner, training)
 
     rng = np.random.default_rng([runtime.seed, *b"classify"])
-    examples = _examples(training, (total, alpha, beta, gamma), rng, runtime.part(_GRID_SHARE, _GRID_SHARE))
+    examples = _examples(training, (total, alpha, beta, gamma), rng, grid.part(1, 1))
     probability = np.full(len(observed), np.nan)
     if len(set(examples.censored)) == 2:
-        probability[has_value] = _predict(
-            examples, inputs, trees, int(rng.integers(2**32)), runtime.part(_GRID_SHARE, 1)
-        )
+        probability[has_value] = _predict(examples, inputs, trees, int(rng.integers(2**32)), forest)
     else:
         probability[has_value] = examples.censored.any()
         if inputs[:, -1].any():

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 # Processor seconds per million cells, from tables of some hundred to some thousand features. Only ratios matter.
-_SECONDS = {"adaptive": 8.0, "bpca": 8.0, "iterative_ns_knn": 3.0, "mle": 2.0}
+_SECONDS = {"adaptive": 4.0, "bpca": 8.0, "iterative_ns_knn": 3.0, "mle": 2.0}
 _OTHER_SECONDS = 0.6
 _FEW_COMPONENTS, _FEW_COMPONENTS_SECONDS = 10, 2.0
 _TREE_SECONDS = {"quick": 0.45, "missforest": 6.0}
 # The classifier of `mai` trains on a limited number of features, whatever the table.
-_GRID_SECONDS, _CLASSIFIER_TREE_SECONDS = 0.5, 0.003
+_GRID_SECONDS, _CLASSIFIER_TREE_SECONDS = 0.7, 0.005
+# The import runs on one core, and so counts double.
+_IMPORT_SECONDS = 5.0
 
 
-def classifier_seconds(trees: int) -> float:
-    return _GRID_SECONDS + trees * _CLASSIFIER_TREE_SECONDS
+def import_seconds() -> float:
+    """Of scikit-learn, which only the first classifier waits for."""
+    return 0.0 if "sklearn.tree" in sys.modules else _IMPORT_SECONDS
+
+
+def classifier_seconds(trees: int) -> list[float]:
+    """Of the grid search, of importing scikit-learn, and of the forest."""
+    return [_GRID_SECONDS, import_seconds(), trees * _CLASSIFIER_TREE_SECONDS]
 
 
 def method_seconds(name: str, options: Mapping[str, Any], cells: int) -> float:

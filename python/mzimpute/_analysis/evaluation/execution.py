@@ -10,7 +10,7 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -21,10 +21,11 @@ import joblib
 import scipy.special  # noqa: F401 (loaded before the tasks, whose threads would race to import it)
 
 from mzimpute._analysis.evaluation.task import Cancelled, Contender, Outcome, Study, Task, perform
+from mzimpute._base.arrays import Floats
 from mzimpute._base.errors import MzimputeError, OptionError, import_extra
 from mzimpute._base.limits import memory_limit, thread_limit
 from mzimpute._base.runtime import Runtime
-from mzimpute._imputation.effort import method_seconds
+from mzimpute._imputation.effort import import_seconds, method_seconds
 from mzimpute._imputation.methods.mai import stage_seconds
 
 _POLL_SECONDS = 0.05
@@ -69,19 +70,28 @@ def run_locally(study: Study, tasks: list[Task], runtime: Runtime) -> list[Outco
     return finished.result()
 
 
-def _weights(study: Study, tasks: list[Task]) -> dict[Task, float]:
-    """Each task's expected share of the time. The forests take a hundred times as long as a mean."""
+def expected_seconds(values: Floats, contenders: Sequence[Contender], tasks: list[Task]) -> dict[Task, float]:
+    """Each task's rough time. The forests take a hundred times as long as a mean."""
+    once = import_seconds()
 
     def seconds(contender: Contender) -> float:
         if contender.method == "mai":
             with suppress(OptionError):  # its tasks will fail with the same error, and record it
-                return sum(stage_seconds(replace(contender.scale, values=study.values), contender.options))
+                return sum(stage_seconds(replace(contender.scale, values=values), contender.options)) - once
         name = contender.method if isinstance(contender.method, str) else ""
-        return method_seconds(name, contender.options, study.values.size)
+        return method_seconds(name, contender.options, values.size)
 
-    times = [seconds(contender) for contender in study.contenders]
-    total = sum(times[task.contender] for task in tasks)
-    return {task: times[task.contender] / total for task in tasks}
+    times = [seconds(contender) for contender in contenders]
+    expected = {task: times[task.contender] for task in tasks}
+    if first := next((task for task in tasks if contenders[task.contender].method == "mai"), None):
+        expected[first] += once
+    return expected
+
+
+def _weights(study: Study, tasks: list[Task]) -> dict[Task, float]:
+    expected = expected_seconds(study.values, study.contenders, tasks)
+    total = sum(expected.values())
+    return {task: seconds / total for task, seconds in expected.items()}
 
 
 class _Tracker:

@@ -33,7 +33,7 @@ def stage_seconds(problem: Problem, options: Options) -> list[float]:
     """The rough time of the classifier, and of each side."""
     sides = [_side(key, problem, options) for key in _SIDES]
     seconds = [method_seconds(side.method.name, side.options, problem.values.size) for side in sides]
-    return [classifier_seconds(options["trees"]), *seconds]
+    return [sum(classifier_seconds(options["trees"])), *seconds]
 
 
 def _stages(problem: Problem, options: Options) -> list[Problem]:

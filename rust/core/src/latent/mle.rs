@@ -31,8 +31,13 @@ const MOST_SURPLUS_VARIABLES: usize = 2500;
 /// Without shrinkage a covariance needs 2 values per entry, and beyond twice this many variables one for each so
 /// many. With fewer, EM on a large table takes four times the steps, and its fills are worse.
 const VARIABLES_PER_VALUE: usize = 250;
-/// What the progress expects at first, with shrinkage and without.
-const USUAL_STEPS: (f64, f64) = (9.0, 18.0);
+/// The default tolerance with shrinkage, in standard errors of a mean: up to twice `VARIABLES_PER_VALUE` variables,
+/// and beyond. There the largest change of so many entries hovers for dozens of steps, which gain 0.1% in RMSE.
+const ROUGH_TOLERANCES: [f64; 2] = [0.1, 0.3];
+/// What the progress expects at first, with shrinkage and without, if few values are missing.
+const USUAL_STEPS: (f64, f64) = (6.0, 16.0);
+/// The further steps, over the square of the share that is missing.
+const STEPS_FOR_GAPS: f64 = 70.0;
 
 /// The options of [`mle`].
 #[derive(Debug, Clone, PartialEq)]
@@ -43,7 +48,8 @@ pub struct MleOptions {
     /// variables plus observations, at most 0.9.
     pub shrinkage: Option<f64>,
     /// EM stops when no mean or covariance of the standardised variables moves more than this. By default 1e-4, or
-    /// with shrinkage, whose estimate is rough anyway, a tenth of the standard error of a mean.
+    /// with shrinkage, whose estimate is rough anyway, a tenth of the standard error of a mean, and three
+    /// tenths beyond 500 variables.
     pub tolerance: Option<f64>,
     /// The most EM steps.
     pub max_steps: usize,
@@ -158,7 +164,8 @@ impl Fit {
         pace: &mut Pace,
     ) -> Result<Option<Self>> {
         let (count, size) = (data.view().rows() as f64, data.view().cols());
-        let tolerance = options.tolerance.unwrap_or(if shrinkage > 0.0 { 0.1 / count.sqrt() } else { 1e-4 });
+        let rough = ROUGH_TOLERANCES[usize::from(size > 2 * VARIABLES_PER_VALUE)] / count.sqrt();
+        let tolerance = options.tolerance.unwrap_or(if shrinkage > 0.0 { rough } else { 1e-4 });
         let mut normal = Normal {
             mean: vec![0.0; size],
             covariance: Mat::identity(size, size),
@@ -168,7 +175,8 @@ impl Fit {
         // A variable without spread is all zeros. It is kept independent, with variance 1, and so tells nothing.
         let varies: Vec<bool> =
             (0..size).map(|col| data.view().iter_rows().any(|row| row[col] != 0.0)).collect();
-        let usual_steps = if shrinkage > 0.0 { USUAL_STEPS.0 } else { USUAL_STEPS.1 };
+        let usual_steps = if shrinkage > 0.0 { USUAL_STEPS.0 } else { USUAL_STEPS.1 }
+            + STEPS_FOR_GAPS * (gaps.total() as f64 / (count * size as f64)).powi(2);
         let mut convergence = Convergence::new(usual_steps, tolerance, options.max_steps);
         while steps < options.max_steps && change > tolerance {
             // The fills take one more pass after the last step.
