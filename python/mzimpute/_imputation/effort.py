@@ -13,18 +13,18 @@ _FEW_COMPONENTS, _FEW_COMPONENTS_SECONDS = 10, 2.0
 _TREE_SECONDS = {"quick": 0.45, "missforest": 6.0}
 # The classifier of `mai` trains on a limited number of features, whatever the table.
 _GRID_SECONDS, _CLASSIFIER_TREE_SECONDS = 0.7, 0.005
-# The import runs on one core, and so counts double.
-_IMPORT_SECONDS = 5.0
+# An import runs on one core, and so counts double.
+_IMPORT_SECONDS = {"sklearn.tree": 5.0, "scipy.optimize": 2.0}
 
 
-def import_seconds() -> float:
-    """Of scikit-learn, which only the first classifier waits for."""
-    return 0.0 if "sklearn.tree" in sys.modules else _IMPORT_SECONDS
+def import_seconds(module: str) -> float:
+    """Only its first user waits for a module."""
+    return 0.0 if module in sys.modules else _IMPORT_SECONDS[module]
 
 
 def classifier_seconds(trees: int) -> list[float]:
     """Of the grid search, of importing scikit-learn, and of the forest."""
-    return [_GRID_SECONDS, import_seconds(), trees * _CLASSIFIER_TREE_SECONDS]
+    return [_GRID_SECONDS, import_seconds("sklearn.tree"), trees * _CLASSIFIER_TREE_SECONDS]
 
 
 def method_seconds(name: str, options: Mapping[str, Any], cells: int) -> float:

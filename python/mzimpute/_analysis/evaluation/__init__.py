@@ -20,7 +20,7 @@ from mzimpute._base.forks import require_polars
 from mzimpute._base.runtime import Progress, Runtime, reporting, reserve
 from mzimpute._data.containers import Features, unwrap
 from mzimpute._imputation.arguments import integer, number
-from mzimpute._imputation.effort import method_seconds
+from mzimpute._imputation.effort import import_seconds, method_seconds
 from mzimpute._imputation.interface import Problem
 from mzimpute._imputation.prepare import Log, prepare
 from mzimpute._imputation.registry import resolve
@@ -118,8 +118,9 @@ def evaluate(
             for contender in range(len(field))
         ]
         with execution.connected(scheduler) as client:
-            first = method_seconds("adaptive", {}, problem.values.size) if "own" in scenarios else 0.0
-            start = first / (first + sum(execution.expected_seconds(problem.values, field, tasks).values()))
+            first = method_seconds("adaptive", {}, problem.values.size) + import_seconds("scipy.optimize")
+            rest = sum(execution.expected_seconds(problem.values, field, tasks).values())
+            start = first / (first + rest) if "own" in scenarios else 0.0
             pattern = _pattern(replace(problem, runtime=runtime.part(0, start)), scored) if start else None
             study = Study(original[np.ix_(*keep)], problem.logged, problem.design, pattern, field, int(seed))
             if client is None:

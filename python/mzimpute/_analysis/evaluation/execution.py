@@ -72,7 +72,7 @@ def run_locally(study: Study, tasks: list[Task], runtime: Runtime) -> list[Outco
 
 def expected_seconds(values: Floats, contenders: Sequence[Contender], tasks: list[Task]) -> dict[Task, float]:
     """Each task's rough time. The forests take a hundred times as long as a mean."""
-    once = import_seconds()
+    once = import_seconds("sklearn.tree")
 
     def seconds(contender: Contender) -> float:
         if contender.method == "mai":
