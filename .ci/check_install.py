@@ -12,7 +12,7 @@ from pathlib import Path
 COPY_EXAMPLE = """
 import importlib.resources, shutil
 package = importlib.resources.files("mzimpute")
-assert (package / "py.typed").is_file() and (package / "_core.pyi").is_file()
+assert (package / "py.typed").is_file() and (package / "_core" / "_core.pyi").is_file()
 shutil.copy(package / "data" / "example.csv", ".")
 """
 COMPARE = """
