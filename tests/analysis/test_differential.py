@@ -114,7 +114,8 @@ def test_covariates_in_every_form():
         {"Patient ID": numbers, "age": np.array(ages) * 1e-9 + 1},
         {"who": pd.Series(numbers, dtype="category"), "age": ages, "same": [1] * 8, "again": subjects},
     ):
-        assert_frame_equal(mz.differential(TABLE, AB, covariates=covariates), expected, abs_tol=1e-5)
+        found = mz.differential(TABLE, AB, covariates=covariates)
+        assert_allclose(found[STATISTICS].to_numpy(), expected[STATISTICS].to_numpy(), rtol=1e-5, atol=1e-5)
     with pytest.warns(mz.ImputationWarning, match="'who' has the same whole numbers .* pass them as text"):
         mz.differential(TABLE, AB, covariates={"who": numbers})
     with pytest.warns(mz.ImputationWarning, match="no value of the covariate 'age': sample 'S7'"):

@@ -47,3 +47,13 @@ assert np.array_equal(frames.get(timeout=60).loc[:, "p"], expected)
 assert not hasattr(mz.differential(table, ("a", "b"), groups=[*"aaabbbb"]), "loc")
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "mai", "half_min"])
+def test_the_signalling_nan_of_r_is_a_gap_without_a_warning(monkeypatch, method):
+    monkeypatch.setitem(sys.modules, "rpytools", sys)
+    quiet = np.random.default_rng(0).lognormal(12, 1, (40, 8))
+    quiet[::3, 2] = np.nan
+    signalling = quiet.copy()
+    signalling.view(np.uint64)[np.isnan(quiet)] = 0x7FF00000000007A2
+    np.testing.assert_array_equal(mz.impute(signalling, method), mz.impute(quiet, method))

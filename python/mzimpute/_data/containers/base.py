@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mzimpute._base.arrays import Floats, Mask
 from mzimpute._base.errors import NOUNS, DataError
+from mzimpute._base.from_r import inside_r
 from mzimpute._base.runtime import reserve
 
 Features: TypeAlias = Literal["rows", "columns"]
@@ -81,7 +82,9 @@ def canonical(array: NDArray[Any], features: Features) -> Floats:
         raise DataError(f"the table is empty: it has {array.shape[0]} rows and {array.shape[1]} columns of numbers")
     require_room(array.shape)
     with np.errstate(over="ignore"):  # a long double beyond float64 becomes infinity, which is refused with its place
-        return np.require(array if features == "rows" else array.T, np.float64, ["C", "A", "E"])
+        values = np.require(array if features == "rows" else array.T, np.float64, ["C", "A", "E"])
+    # R's NA is a signalling NaN, on which every sum and log of NumPy warns.
+    return np.where(np.isnan(values), np.nan, values) if inside_r() else values
 
 
 def require_room(shape: tuple[int, ...]) -> None:

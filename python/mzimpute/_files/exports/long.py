@@ -201,7 +201,8 @@ def pivot(
 def _told_apart(samples: pl.Series, features: Indices, plates: pl.Series) -> pl.Series:
     """A control has one name on every plate. A sample whose panels lie on different plates stays one."""
     frame = pl.DataFrame({"sample": samples, "feature": features, "plate": plates})
-    is_repeated = (pl.col("plate") != pl.col("plate").first().over("sample", "feature")).any().over("sample")
+    frame = frame.with_columns(moved=pl.col("plate") != pl.col("plate").first().over("sample", "feature"))
+    is_repeated = pl.col("moved").any().over("sample")
     return frame.select(
         pl.when(is_repeated).then(pl.format("{} {}", "sample", "plate")).otherwise("sample")
     ).to_series()
