@@ -20,11 +20,15 @@ _TARGETLYNX = ("Area", "Response", "Height", "Conc.")
 _BLOCK_TITLE = r"^(?:Compound \d+|Sample Name):\s*(.*?)\s*(?:Sample ID:.*)?$"
 
 
+def _is_result(name: str) -> bool:
+    return name.lower() in map(str.lower, _RESULTS)
+
+
 def _titled_header(grid: Grid, corner: str) -> Header | None:
     """MassHunter has a title over each compound's or sample's columns. One, `corner`, is over the rows' own."""
     for row, (titles, names) in enumerate(zip(grid.head[:5], grid.head[1:], strict=False), 1):
         at = next((at for at, title in enumerate(titles) if title.lower() == corner.lower()), None)
-        results = [at for at, name in enumerate(names) if name.lower() in map(str.lower, _RESULTS)]
+        results = [at for at, name in enumerate(names) if _is_result(name)]
         if at is None or not results or (at and all(titles)):
             continue
         for step in (1, -1) if at > results[-1] else (1,):  # the columns may have been reversed
@@ -42,7 +46,7 @@ def _titled_header(grid: Grid, corner: str) -> Header | None:
 def _under_titles(titles: list[str], names: list[str], corner: str) -> list[str] | None:
     """Each result's name after its title, if the titles fit. The rows' own columns keep theirs, wherever they stand."""
     counts = Counter(names)
-    is_result = [name.lower() in map(str.lower, _RESULTS) for name in names]
+    is_result = [_is_result(name) for name in names]
     spans = ["" if title.lower() == corner.lower() else title for title in spanned(titles, [])]
     blocks = accumulate(not PLACEHOLDER.fullmatch(title) for title in titles)
     results = list(compress(zip(blocks, spans, names, strict=True), is_result))

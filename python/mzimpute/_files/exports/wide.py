@@ -230,9 +230,14 @@ def _name_rows(grid: Grid, layout: Layout, format: Wide) -> None:
     layout.row_ids = [name or f"row {row + 1}" for name, row in zip(ids, layout.rows.tolist(), strict=True)]
 
 
+def _across_columns(labels: list[list[str]]) -> list[list[str]]:
+    """The rows that hold more than a name and one value."""
+    return [cells for cells in labels if sum(map(bool, cells)) > 2]
+
+
 def _corner(labels: list[list[str]]) -> int:
     """Label rows have their name in the last column before the intensities."""
-    corners = [next(i for i, cell in enumerate(cells) if cell) for cells in labels if sum(map(bool, cells)) > 2]
+    corners = [next(i for i, cell in enumerate(cells) if cell) for cells in _across_columns(labels)]
     return max(corners, key=corners.count, default=0)
 
 
@@ -246,7 +251,7 @@ def _start(header: list[str], format: Wide, labels: list[list[str]]) -> int:
 
 def _check_places(grid: Grid, layout: Layout, format: Wide, start: int, labels: list[list[str]]) -> None:
     """Where places tell the intensities, columns that were moved must not pass in silence."""
-    header, labels = layout.header, [cells for cells in labels if sum(map(bool, cells)) > 2]
+    header, labels = layout.header, _across_columns(labels)
     if not (start or labels):
         return
     marks = [] if callable(format.marks) else [at for mark in format.marks for at in _matching(header, mark)]

@@ -35,13 +35,16 @@ def sample_columns(grid: Grid, layout: Layout, numeric: list[int], quantity: str
     if aside:
         layout.notes.append(annotations_note(header, aside))
 
+    def named(columns: list[int]) -> str:
+        return listed([header[column] or f"column {column + 1}" for column in columns])
+
     def names_of(indices: list[int], among: set[int]) -> str:
-        return listed([header[judged[i]] or f"column {judged[i] + 1}" for i in indices if judged[i] in among])
+        return named([judged[index] for index in indices if judged[index] in among])
 
     if names := names_of(verdict.weak, set(kept)):
         layout.notes.append(f"taken for blanks or failed runs, as they are unlike the other samples: {names}")
     doubtful = {judged[index] for index in verdict.doubtful}.intersection(kept).union(outsiders(grid, layout, kept))
-    if names := listed([header[column] or f"column {column + 1}" for column in sorted(doubtful)]):
+    if names := named(sorted(doubtful)):
         layout.doubt(f"taken for samples, though unlike the others: {names}")
     # A name that stands in every block of quantities is likely to be a sample's, whatever its values.
     unsure = sorted({*verdict.doubtful, *verdict.unlike * has_blocks})
